@@ -1,0 +1,102 @@
+/** The state that all of a machine shares: memory, CPUs, processes, locks and the clock. */
+import type { AddressSpace } from "./address_space.ts";
+import { Contents } from "./contents.ts";
+import type { Costs } from "./costs.ts";
+import { Cpu } from "./cpu.ts";
+import type { Dialect } from "./dialect.ts";
+import { Events } from "./events.ts";
+import { Frames, NO_FRAME, REPLACED, WATCH } from "./frames.ts";
+import { Locks } from "./locks.ts";
+import { Actor } from "./op.ts";
+import type { PageObject } from "./page_object.ts";
+import { Entries, type PageTable } from "./page_table.ts";
+import type { Policy, Watcher } from "./policy.ts";
+import type { Process } from "./process.ts";
+import type { Topology } from "./topology.ts";
+
+export class Kernel {
+  /** The simulated clock. All work adds to it, on whichever CPU. */
+  nowNs = 0;
+  faults = 0;
+  migrations = 0;
+
+  readonly pageSize: number;
+  readonly frames: Frames;
+  readonly contents: Contents;
+  readonly entries: Entries;
+  readonly locks: Locks = new Locks(this);
+  readonly events: Events = new Events();
+
+  /** The CPUs that have been used, in the order of first use. */
+  readonly cpus: Cpu[] = [];
+  readonly #cpusById = new Map<number, Cpu>();
+  readonly processes = new Map<number, Process>();
+  readonly spaces = new Set<AddressSpace>();
+  readonly objects = new Map<PageTable, PageObject>();
+  lastPid = 0;
+  lastSpaceId = 0;
+  lastObjectId = 0;
+
+  /** Runs the calls of a plain script. */
+  readonly script: Actor = new Actor("the script", false);
+  /** Whoever is on the CPU. */
+  actor: Actor = this.script;
+  /** Operations begun and not yet ended. The audit is stricter when there are none. */
+  opsInFlight = 0;
+
+  /** Places the pages that no other policy governs. */
+  defaultPolicy: Policy = {
+    place: (caller) => this.frames.nearestWithRoom(caller.cpu.node),
+    equals: () => false,
+  };
+  watcher: Watcher | undefined;
+
+  constructor(readonly dialect: Dialect, readonly topology: Topology, readonly costs: Costs) {
+    this.pageSize = topology.pageSize ?? dialect.pageSize;
+    this.frames = new Frames(topology, this.pageSize, (frame) => {
+      this.contents.discard(frame);
+      const watch = this.frames.words[frame + WATCH];
+      if (watch !== 0) this.watcher?.forget(watch);
+    });
+    this.contents = new Contents(this.frames);
+    this.entries = new Entries(this.frames);
+  }
+
+  /** The CPU with this id, which the topology must have. */
+  cpu(id: number): Cpu {
+    let cpu = this.#cpusById.get(id);
+    if (cpu === undefined) {
+      cpu = new Cpu(this, id, this.topology.nodeOfCpu(id), this.cpus.length);
+      this.#cpusById.set(id, cpu);
+      this.cpus.push(cpu);
+    }
+    return cpu;
+  }
+
+  pageOf(address: number): number {
+    return Math.floor(address / this.pageSize);
+  }
+
+  /** The first page that starts at or after `address`. */
+  pageAfter(address: number): number {
+    return Math.ceil(address / this.pageSize);
+  }
+
+  /** The id of a frame's node; `null` for the page of zeros and for swap. */
+  nodeIdOf(frame: number): number | null {
+    if (frame === NO_FRAME || this.frames.isSwapped(frame)) return null;
+    return this.topology.nodes[this.frames.nodeOf(frame)].id;
+  }
+
+  /** Moves a page into a fresh frame: bytes, mappings, slot and counters. The caller holds both. */
+  replaceFrame(from: number, to: number): void {
+    const { words } = this.frames;
+    this.contents.handOver(from, to);
+    this.entries.retarget(from, to);
+    if (words[to + WATCH] === 0) {
+      words[to + WATCH] = words[from + WATCH];
+      words[from + WATCH] = 0;
+    }
+    this.frames.mark(from, REPLACED);
+  }
+}

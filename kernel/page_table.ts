@@ -1,0 +1,229 @@
+/**
+ * Sparse page tables, and the reverse map that runs through them.
+ *
+ * All tables draw leaves of 32 entries from one pool, so an entry is a single integer. The
+ * entries that map a frame are chained from that frame: this is its reverse map. Files and shared
+ * memory keep their pages in the same kind of table, but their entries are slots, not mappings,
+ * and stay out of the chain.
+ *
+ * An entry's number is good only until the next yield, since an empty leaf is given back.
+ */
+import { type Frames, NO_FRAME, RMAP, SLOT, USES } from "./frames.ts";
+import { Rows } from "./rows.ts";
+
+/** No entry. Its words read as zero, so it needs no test of its own. */
+export const NO_ENTRY = 0;
+
+// The words of an entry.
+export const FRAME = 0;
+export const FLAGS = 1;
+const NEXT = 2;
+const PREVIOUS = 3;
+const ENTRY_WORDS = 4;
+
+/** What the hardware allows without a fault. Either may be taken away at any time. */
+export const CAN_READ = 1;
+export const CAN_WRITE = 2;
+export const ACCESS = CAN_READ | CAN_WRITE;
+export const PRESENT = 4;
+export const DMA = 8;
+export const FETCHOP = 16;
+/** The bits from here up count mpin calls. */
+export const PIN = 32;
+/** Any of these ties a page to its frame. */
+export const WIRED = ~(ACCESS | PRESENT);
+
+const LEAF_PAGES = 32;
+const LEAF_WORDS = LEAF_PAGES * ENTRY_WORDS;
+
+export class Entries extends Rows {
+  // By leaf: the table that it belongs to, and the first page that it covers.
+  readonly #tables: (PageTable | undefined)[] = [undefined];
+  readonly #firstPages: number[] = [0];
+
+  constructor(readonly frames: Frames) {
+    super(LEAF_WORDS, 4, "page-table leaves");
+  }
+
+  takeLeaf(table: PageTable, firstPage: number): number {
+    const leaf = this.take();
+    this.#tables[leaf / LEAF_WORDS] = table;
+    this.#firstPages[leaf / LEAF_WORDS] = firstPage;
+    return leaf;
+  }
+
+  giveLeaf(leaf: number): void {
+    this.#tables[leaf / LEAF_WORDS] = undefined;
+    this.give(leaf);
+  }
+
+  tableOf(entry: number): PageTable {
+    return this.#tables[entry / LEAF_WORDS | 0]!;
+  }
+
+  pageOf(entry: number): number {
+    return this.#firstPages[entry / LEAF_WORDS | 0] + entry % LEAF_WORDS / ENTRY_WORDS;
+  }
+
+  frameOf(entry: number): number {
+    return this.words[entry + FRAME];
+  }
+
+  flagsOf(entry: number): number {
+    return this.words[entry + FLAGS];
+  }
+
+  setFlags(entry: number, flags: number): void {
+    this.words[entry + FLAGS] = flags;
+  }
+
+  revoke(entry: number, access: number): void {
+    this.words[entry + FLAGS] &= ~access;
+  }
+
+  /** The start of a frame's reverse map. */
+  firstMapping(frame: number): number {
+    return this.frames.words[frame + RMAP];
+  }
+
+  nextMapping(entry: number): number {
+    return this.words[entry + NEXT];
+  }
+
+  /** Points a vacant entry at a frame, and counts the use. */
+  map(entry: number, frame: number, flags: number): void {
+    const { words, frames } = this;
+    words[entry + FRAME] = frame;
+    words[entry + FLAGS] = flags | PRESENT;
+    if (frame === NO_FRAME) return;
+    const head = frames.words[frame + RMAP];
+    words[entry + NEXT] = head;
+    if (head !== NO_ENTRY) words[head + PREVIOUS] = entry;
+    frames.words[frame + RMAP] = entry;
+    frames.use(frame);
+  }
+
+  /** Makes a mapping vacant, which frees its frame if nothing else keeps that. */
+  unmap(entry: number): void {
+    const { words, frames } = this;
+    const frame = words[entry + FRAME],
+      next = words[entry + NEXT],
+      previous = words[entry + PREVIOUS];
+    words[entry + FRAME] =
+      words[entry + FLAGS] =
+      words[entry + NEXT] =
+      words[entry + PREVIOUS] =
+        0;
+    if (frame === NO_FRAME) return;
+    if (next !== NO_ENTRY) words[next + PREVIOUS] = previous;
+    if (previous !== NO_ENTRY) words[previous + NEXT] = next;
+    else frames.words[frame + RMAP] = next;
+    frames.unuse(frame);
+  }
+
+  fillSlot(slot: number, frame: number): void {
+    this.words[slot + FRAME] = frame;
+    this.words[slot + FLAGS] = PRESENT;
+    this.frames.words[frame + SLOT] = slot;
+  }
+
+  emptySlot(slot: number): void {
+    const frame = this.words[slot + FRAME];
+    this.words[slot + FRAME] = this.words[slot + FLAGS] = this.frames.words[frame + SLOT] = 0;
+    this.frames.freeIfIdle(frame);
+  }
+
+  /** Turns every mapping of `from`, and its slot, to the fresh frame `to`. The caller holds both. */
+  retarget(from: number, to: number): void {
+    const { words } = this, rows = this.frames.words;
+    let uses = 0;
+    for (let entry = rows[from + RMAP]; entry !== NO_ENTRY; entry = words[entry + NEXT]) {
+      words[entry + FRAME] = to;
+      uses++;
+    }
+    rows[to + RMAP] = rows[from + RMAP];
+    rows[to + USES] = uses;
+    rows[from + USES] -= uses;
+    if (rows[from + SLOT] !== NO_ENTRY) this.fillSlot(rows[from + SLOT], to);
+    rows[from + RMAP] = rows[from + SLOT] = NO_ENTRY;
+  }
+}
+
+export class PageTable {
+  readonly #leaves = new Map<number, number>();
+  #lastKey = -1;
+  #lastLeaf = 0;
+
+  constructor(readonly entries: Entries) {}
+
+  /** The entry for `page`, which may be vacant, or NO_ENTRY. */
+  find(page: number): number {
+    const key = Math.floor(page / LEAF_PAGES);
+    if (key !== this.#lastKey) {
+      const leaf = this.#leaves.get(key);
+      if (leaf === undefined) return NO_ENTRY;
+      this.#lastKey = key;
+      this.#lastLeaf = leaf;
+    }
+    return this.#lastLeaf + (page & (LEAF_PAGES - 1)) * ENTRY_WORDS;
+  }
+
+  /** The entry for `page`, made if need be. */
+  ensure(page: number): number {
+    const entry = this.find(page);
+    if (entry !== NO_ENTRY) return entry;
+    const key = Math.floor(page / LEAF_PAGES);
+    this.#leaves.set(key, this.entries.takeLeaf(this, key * LEAF_PAGES));
+    return this.find(page);
+  }
+
+  frameAt(page: number): number {
+    return this.entries.frameOf(this.find(page));
+  }
+
+  flagsAt(page: number): number {
+    return this.entries.flagsOf(this.find(page));
+  }
+
+  get leafCount(): number {
+    return this.#leaves.size;
+  }
+
+  /** The present pages in a range, ascending. The cost follows the pages, however wide the range. */
+  presentPages(first = 0, end = Infinity): number[] {
+    const { words } = this.entries;
+    const pages: number[] = [];
+    for (const key of this.#keys(first, end)) {
+      const leaf = this.#leaves.get(key)!, base = key * LEAF_PAGES;
+      for (let i = Math.max(first - base, 0); i < LEAF_PAGES && base + i < end; i++) {
+        if (words[leaf + i * ENTRY_WORDS + FLAGS] !== 0) pages.push(base + i);
+      }
+    }
+    return pages;
+  }
+
+  /** Gives back the empty leaves that overlap a range. */
+  prune(first = 0, end = Infinity): void {
+    const { words } = this.entries;
+    for (const key of this.#keys(first, end)) {
+      const leaf = this.#leaves.get(key)!;
+      let flags = 0;
+      for (let i = 0; i < LEAF_WORDS; i += ENTRY_WORDS) flags |= words[leaf + i + FLAGS];
+      if (flags !== 0) continue;
+      this.#leaves.delete(key);
+      this.entries.giveLeaf(leaf);
+      this.#lastKey = -1;
+    }
+  }
+
+  #keys(first: number, end: number): number[] {
+    const low = Math.floor(first / LEAF_PAGES), high = Math.ceil(end / LEAF_PAGES);
+    const keys: number[] = [];
+    if (high - low <= this.#leaves.size) {
+      for (let key = low; key < high; key++) if (this.#leaves.has(key)) keys.push(key);
+      return keys;
+    }
+    for (const key of this.#leaves.keys()) if (key >= low && key < high) keys.push(key);
+    return keys.sort((a, b) => a - b);
+  }
+}

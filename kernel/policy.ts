@@ -1,0 +1,23 @@
+/** What the page core asks of placement and migration policies. numa/ supplies them. */
+import type { Process } from "./process.ts";
+
+export interface Policy {
+  /** Picks a node with room for a new page, or NO_NODE to fail the allocation. */
+  place(caller: Process, page: number): number;
+  /** Told of a frame that now holds a page under this policy. */
+  adopt?(caller: Process, frame: number): void;
+  /** Whether regions under the two policies may merge. */
+  equals(other: Policy): boolean;
+}
+
+/** Follows the frames whose WATCH word is set. */
+export interface Watcher {
+  /** A reference missed the cache. The watcher may move the page. */
+  missed(caller: Process, frame: number, page: number, offset: number): void;
+  /** The frame with this WATCH word is being freed. */
+  forget(watch: number): void;
+}
+
+export function samePolicy(a: Policy | undefined, b: Policy | undefined): boolean {
+  return a === b || (a !== undefined && b !== undefined && a.equals(b));
+}
