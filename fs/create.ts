@@ -1,0 +1,237 @@
+/**
+ * Making names: mknod, mkdir, symlink and link. All new inodes, open's too, come from `create`.
+ * Checks run in Linux's order, since that decides which error wins.
+ */
+import { needsRoot } from "../kernel/credentials.ts";
+import type { Dialect, FileType } from "../kernel/dialect.ts";
+import { cause, Failure, type Result } from "../kernel/failure.ts";
+import { octal, quote } from "../kernel/text.ts";
+import {
+  major,
+  minor,
+  PERMISSION_BITS,
+  R_OK,
+  S_IFDIR,
+  S_IFIFO,
+  S_IFLNK,
+  S_IFMT,
+  S_IFREG,
+  S_ISGID,
+  S_ISUID,
+  S_IXGRP,
+  typeOf,
+  W_OK,
+  X_OK,
+} from "./constants.ts";
+import {
+  called,
+  describe,
+  Directory,
+  entryBytes,
+  type Inode,
+  RegularFile,
+  Special,
+  Symlink,
+  typeName,
+} from "./inode.ts";
+import type { Mount } from "./mount.ts";
+import { checkAccess, granted, inheritedGroup, newFileBits, owns } from "./permissions.ts";
+import type { FsProcess } from "./vfs.ts";
+import { checkPath, lookup, type Walk } from "./walk.ts";
+
+export const exists = cause(
+  "EEXIST",
+  "exists",
+  (parent: Directory, name: string) => `${quote(parent.pathOf(name))} exists already`,
+);
+export const crossesMounts = cause(
+  "EXDEV",
+  "cross-device",
+  (from: Mount, to: Mount) => `${from.title} is not ${to.title}`,
+);
+export const linkLimit = cause(
+  "EMLINK",
+  "link-limit",
+  (inode: Inode) => `${called(inode)} has ${inode.nlink} links, which is the limit`,
+);
+const slashAfterName = cause(
+  "ENOENT",
+  "trailing-slash",
+  (name: string) => `the slash after ${quote(name)} asks for a directory, and there is none`,
+);
+const badType = cause(
+  "EINVAL",
+  "bad-type",
+  (mode: number, dialect: Dialect) =>
+    `the type bits ${octal(mode & S_IFMT)} are none of those that mknod makes on ${dialect.name}`,
+);
+const madeElsewhere = cause("EPERM", "use-mkdir", () => "directories are made by mkdir");
+const badDevice = cause(
+  "EINVAL",
+  "bad-device",
+  (device: number, { majorMax, minorMax }: Dialect) =>
+    `device ${major(device)}:${minor(device)} is past the greatest, ${majorMax}:${minorMax}`,
+);
+const specialOnNfs = cause(
+  "EINVAL",
+  "special-on-nfs",
+  (mount: Mount, type: FileType) => `${mount.title} is NFS, which cannot hold ${typeName(type)}`,
+);
+const directoryLink = cause(
+  "EPERM",
+  "link-to-directory",
+  (inode: Inode) => `${called(inode)} is a directory, and cannot have a second name`,
+);
+const protectedSource = cause(
+  "EPERM",
+  "protected-hardlink",
+  (inode: Inode, uid: number) =>
+    `${describe(inode)}, and fs.protected_hardlinks forbids uid ${uid} to link to it`,
+);
+
+/** Walks to a name that is free, on a filesystem that may change. Linux's filename_create. */
+function walkToVacancy(
+  caller: FsProcess,
+  walk: Walk,
+  path: string,
+  forDirectory: boolean,
+): Failure | undefined {
+  const failure = walk.toParent(caller, path);
+  if (failure) return failure;
+  const taken = walk.kind === "name" ? walk.entry() : walk.parent;
+  if (taken !== undefined) return taken instanceof Failure ? taken : exists(walk.parent, walk.name);
+  if (walk.slash && !forDirectory) return slashAfterName(walk.name);
+  return walk.parent.mount.refusesChange();
+}
+
+export function checkEntry(caller: FsProcess, parent: Directory): Failure | undefined {
+  return checkAccess(caller.credentials, parent, W_OK | X_OK);
+}
+
+/** The mode that a new file gets: the dialect's rule for its special bits, then the umask. */
+export function creationMode(caller: FsProcess, parent: Directory, mode: number): number {
+  const { credentials, kernel: { dialect } } = caller;
+  const gid = inheritedGroup(dialect, credentials, parent);
+  return newFileBits(dialect, credentials, mode, parent, gid) & ~caller.umask.bits;
+}
+
+/** Makes an inode of exactly `mode`, if there is room. `detail` is a device or a link's target. */
+export function create(
+  caller: FsProcess,
+  parent: Directory,
+  name: string,
+  mode: number,
+  detail: number | string,
+): Result<Inode> {
+  const { credentials, kernel: { dialect } } = caller, { uid } = credentials, { mount } = parent;
+  const type = mode & S_IFMT;
+  if (type === S_IFDIR && parent.nlink >= dialect.linkMax) return linkLimit(parent);
+  const ownBlocks = type === S_IFDIR
+    ? 1
+    : typeof detail === "string"
+    ? Symlink.blocksFor(mount, detail)
+    : 0;
+  const full = mount.lacksRoom(uid, 1, ownBlocks + parent.growthFor(entryBytes(name)));
+  if (full) return full;
+
+  const gid = inheritedGroup(dialect, credentials, parent);
+  let inode: Inode;
+  if (type === S_IFREG) inode = new RegularFile(mount, mode, uid, gid);
+  else if (type === S_IFDIR) inode = new Directory(mount, mode, uid, gid);
+  else if (typeof detail === "string") inode = new Symlink(mount, mode, uid, gid, detail);
+  else inode = new Special(mount, mode, uid, gid, detail);
+  parent.add(name, inode, uid);
+  return inode;
+}
+
+function failureOf(result: unknown): Failure | undefined {
+  return result instanceof Failure ? result : undefined;
+}
+
+/** mknod(2). The dialect says which types it makes, and for whom. */
+export function mknod(
+  caller: FsProcess,
+  path: string,
+  mode: number,
+  device: number,
+): Failure | void {
+  const { credentials, kernel: { dialect }, vfs: { walk } } = caller;
+  const untyped = (mode & S_IFMT) === 0, type = untyped ? "reg" : typeOf(mode);
+  const isDevice = type === "chr" || type === "blk";
+  const maker = type && dialect.mknodTypes[untyped ? "untyped" : type];
+
+  const deviceFits = major(device) <= dialect.majorMax && minor(device) <= dialect.minorMax;
+  if (!deviceFits && (isDevice || dialect.checksEveryDevice)) return badDevice(device, dialect);
+  if (type === undefined || maker === undefined) return badType(mode, dialect);
+  if (maker === "nobody") return madeElsewhere();
+
+  const refusal = walkToVacancy(caller, walk, path, type === "dir") ??
+    checkEntry(caller, walk.parent);
+  if (refusal) return refusal;
+  const { parent, name } = walk;
+
+  const whiteout = dialect.freeWhiteouts && type === "chr" && device === 0;
+  if (maker === "root" && credentials.uid !== 0 && !whiteout) {
+    return needsRoot(credentials, `make ${typeName(type)} with mknod`);
+  }
+  if (!dialect.specialFilesOnNfs && parent.mount.options.type === "nfs" && type !== "reg") {
+    return specialOnNfs(parent.mount, type);
+  }
+
+  const fullMode = creationMode(
+    caller,
+    parent,
+    (untyped ? S_IFREG : mode & S_IFMT) | mode & PERMISSION_BITS,
+  );
+  return failureOf(create(caller, parent, name, fullMode, isDevice ? device : 0));
+}
+
+/** mkfifo(3). As in the C library, stray type bits in `mode` reach mknod. */
+export function mkfifo(caller: FsProcess, path: string, mode: number): Failure | void {
+  return mknod(caller, path, mode | S_IFIFO, 0);
+}
+
+export function mkdir(caller: FsProcess, path: string, mode: number): Failure | void {
+  const { walk } = caller.vfs;
+  const refusal = walkToVacancy(caller, walk, path, true) ?? checkEntry(caller, walk.parent);
+  if (refusal) return refusal;
+  const bits = mode & caller.kernel.dialect.mkdirModeMask & ~caller.umask.bits |
+    walk.parent.mode & S_ISGID;
+  return failureOf(create(caller, walk.parent, walk.name, S_IFDIR | bits, 0));
+}
+
+export function symlink(caller: FsProcess, target: string, path: string): Failure | void {
+  const { walk } = caller.vfs;
+  return checkPath(caller, target) ?? walkToVacancy(caller, walk, path, false) ??
+    checkEntry(caller, walk.parent) ??
+    failureOf(create(caller, walk.parent, walk.name, S_IFLNK | 0o777, target));
+}
+
+export function link(caller: FsProcess, oldPath: string, newPath: string): Failure | void {
+  const { credentials, kernel, vfs: { secondWalk: walk } } = caller;
+  const inode = lookup(caller, oldPath, false);
+  if (inode instanceof Failure) return inode;
+  const taken = walkToVacancy(caller, walk, newPath, false);
+  if (taken) return taken;
+  const { parent, name } = walk;
+
+  if (inode.mount !== parent.mount) return crossesMounts(inode.mount, parent.mount);
+  if (!mayLinkTo(caller, inode)) return protectedSource(inode, credentials.uid);
+  const refusal = checkEntry(caller, parent) ??
+    (inode instanceof Directory ? directoryLink(inode) : undefined) ??
+    (inode.nlink >= kernel.dialect.linkMax ? linkLimit(inode) : undefined) ??
+    parent.mount.lacksRoom(credentials.uid, 0, parent.growthFor(entryBytes(name)));
+  if (refusal) return refusal;
+
+  parent.add(name, inode, credentials.uid);
+  inode.nlink++;
+  inode.markChanged();
+}
+
+/** Linux's may_linkat: another user's file must be ordinary, not set-ID, and open to the caller. */
+function mayLinkTo({ credentials, vfs }: FsProcess, inode: Inode): boolean {
+  if (vfs.tunables["fs.protected_hardlinks"] === 0 || owns(credentials, inode)) return true;
+  const setsId = inode.mode & S_ISUID || (inode.mode & S_ISGID && inode.mode & S_IXGRP);
+  return inode instanceof RegularFile && !setsId &&
+    (~granted(credentials, inode) & (R_OK | W_OK)) === 0;
+}

@@ -1,0 +1,124 @@
+/** Calls that look at the tree and leave it as it is, and those that move a process about in it. */
+import type { FileType } from "../kernel/dialect.ts";
+import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
+import { compareBytes } from "../kernel/text.ts";
+import { PERMISSION_BITS, R_OK, W_OK, X_OK } from "./constants.ts";
+import { called, type Directory, type Inode, Special, Symlink, typeName } from "./inode.ts";
+import { checkAccess } from "./permissions.ts";
+import type { FsProcess } from "./vfs.ts";
+import { lookup, lookupDirectory } from "./walk.ts";
+
+/** What `stat` tells of a file. Times are simulated, in nanoseconds. */
+export interface Status {
+  /** What kind of file it is. */
+  type: FileType;
+  /** The permission, set-ID and sticky bits, without the type. */
+  mode: number;
+  /** The owner. */
+  uid: number;
+  /** The group. */
+  gid: number;
+  /** How many names it has. */
+  nlink: number;
+  /** In bytes. For a symbolic link, the length of its target. */
+  size: number;
+  /** The filesystem blocks that it occupies. */
+  blocks: number;
+  /** The device that a device node stands for; otherwise 0. */
+  rdev: number;
+  /** The number of its filesystem. */
+  dev: number;
+  /** Its number within that filesystem. */
+  ino: number;
+  /** When it was last read. */
+  atimeNs: number;
+  /** When its contents last changed. */
+  mtimeNs: number;
+  /** When its contents or attributes last changed. */
+  ctimeNs: number;
+}
+
+const notSymlink = cause(
+  "EINVAL",
+  "not-a-symlink",
+  (inode: Inode) => `it is ${typeName(inode.type)}, not a symbolic link`,
+);
+export const directoryGone = cause(
+  "ENOENT",
+  "directory-removed",
+  (directory: Directory) => `${called(directory)} has been removed`,
+);
+
+export function statusOf(inode: Result<Inode>): Result<Status> {
+  if (inode instanceof Failure) return inode;
+  return {
+    type: inode.type,
+    mode: inode.mode & PERMISSION_BITS,
+    uid: inode.uid,
+    gid: inode.gid,
+    nlink: inode.nlink,
+    size: inode.size,
+    blocks: inode.blocks,
+    rdev: inode instanceof Special ? inode.device : 0,
+    dev: inode.mount.id,
+    ino: inode.ino,
+    atimeNs: inode.atimeNs,
+    mtimeNs: inode.mtimeNs,
+    ctimeNs: inode.ctimeNs,
+  };
+}
+
+export function stat(caller: FsProcess, path: string): Result<Status> {
+  return statusOf(lookup(caller, path));
+}
+
+export function lstat(caller: FsProcess, path: string): Result<Status> {
+  return statusOf(lookup(caller, path, false));
+}
+
+export function fstat(caller: FsProcess, fd: number): Result<Status> {
+  return statusOf(caller.descriptors.inode(fd));
+}
+
+/** access(2), which asks on behalf of the real ids. */
+export function access(caller: FsProcess, path: string, wanted: number): Failure | void {
+  if (wanted & ~(R_OK | W_OK | X_OK)) {
+    return badArgument(`${wanted} is not made of R_OK, W_OK and X_OK`);
+  }
+  const who = { ...caller.credentials.real, groups: caller.credentials.groups };
+  const inode = caller.vfs.walk.toEnd(caller, path, true, who);
+  return inode instanceof Failure ? inode : checkAccess(who, inode, wanted);
+}
+
+export function readlink(caller: FsProcess, path: string): Result<string> {
+  const inode = lookup(caller, path, false);
+  if (inode instanceof Failure) return inode;
+  if (!(inode instanceof Symlink)) return notSymlink(inode);
+  inode.markAccessed();
+  return inode.target;
+}
+
+export function readdir(caller: FsProcess, path: string): Result<string[]> {
+  const directory = lookupDirectory(caller, path);
+  if (directory instanceof Failure) return directory;
+  const denied = checkAccess(caller.credentials, directory, R_OK);
+  if (denied) return denied;
+  directory.markAccessed();
+  return [...directory.entries.keys()].sort(compareBytes);
+}
+
+export function chdir(caller: FsProcess, path: string): Failure | void {
+  const directory = lookupDirectory(caller, path);
+  if (directory instanceof Failure) return directory;
+  return checkAccess(caller.credentials, directory, X_OK) ?? caller.cwd.moveTo(directory);
+}
+
+export function getcwd({ cwd: { directory } }: FsProcess): Result<string> {
+  return directory.nlink === 0 ? directoryGone(directory) : directory.path;
+}
+
+export function umask(caller: FsProcess, mask: number): number {
+  const former = caller.umask.bits;
+  caller.umask.bits = mask & 0o777;
+  return former;
+}

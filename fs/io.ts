@@ -1,0 +1,282 @@
+/** Moving bytes: read, write, seek and truncate. An ordinary file's bytes are in the page core. */
+import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
+import { FILE_LOCK } from "../kernel/locks.ts";
+import { isOp, type Op } from "../kernel/op.ts";
+import type { FileSource } from "../kernel/page_object.ts";
+import { markWritten } from "./attributes.ts";
+import { O_APPEND, SEEK_CUR, SEEK_DATA, SEEK_END, SEEK_HOLE, SEEK_SET, W_OK } from "./constants.ts";
+import type { OpenFile } from "./descriptors.ts";
+import { Directory, type Inode, RegularFile, typeName } from "./inode.ts";
+import { checkAccess } from "./permissions.ts";
+import { isDirectory } from "./remove.ts";
+import type { FsProcess } from "./vfs.ts";
+import { lookup } from "./walk.ts";
+
+/** The most that one read returns, so that a huge sparse file cannot fill the host's memory. */
+export const READ_MAX = 2 ** 26;
+const SIZE_MAX = Number.MAX_SAFE_INTEGER;
+
+const wrongMode = (need: string): string => `the descriptor is not open for ${need}`;
+const notOpenFor = cause("EBADF", "descriptor-mode", wrongMode);
+const cannotResize = cause("EINVAL", "descriptor-mode", wrongMode);
+const notSeekable = cause("ESPIPE", "not-seekable", () => "a FIFO has no offset");
+const notRegular = cause(
+  "EINVAL",
+  "not-a-regular-file",
+  (inode: Inode) => `it is ${typeName(inode.type)}, not an ordinary file`,
+);
+const negative = cause(
+  "EINVAL",
+  "negative",
+  (what: string, value: number) => `the ${what} ${value} is negative`,
+);
+const tooLarge = cause(
+  "EFBIG",
+  "file-too-large",
+  () => `a file may have at most ${SIZE_MAX} bytes`,
+);
+const noSuchExtent = cause(
+  "ENXIO",
+  "past-end-of-file",
+  (offset: number) => `the file has no more of that from offset ${offset}`,
+);
+
+/** The file for a transfer, at `position` if that is given. */
+function fileFor(
+  caller: FsProcess,
+  fd: number,
+  need: "reading" | "writing",
+  position?: number,
+): Result<OpenFile> {
+  if (position !== undefined && position < 0) return negative("offset", position);
+  const file = caller.descriptors.get(fd);
+  if (file instanceof Failure) return file;
+  if (position !== undefined && file.channel?.seekable === false) return notSeekable();
+  return (need === "reading" ? file.readable : file.writable) ? file : notOpenFor(need);
+}
+
+/** read(2), or with a position pread(2), which leaves the file's offset alone. */
+export function read(
+  caller: FsProcess,
+  fd: number,
+  count: number,
+  position?: number,
+): Result<Uint8Array> | Op<Result<Uint8Array>> {
+  const file = fileFor(caller, fd, "reading", position);
+  return file instanceof Failure ? file : readOpen(file, count, position);
+}
+
+export function readOpen(
+  file: OpenFile,
+  count: number,
+  position?: number,
+): Result<Uint8Array> | Op<Result<Uint8Array>> {
+  const { inode, channel } = file, start = position ?? file.offset;
+  if (count < 0) return negative("count", count);
+  if (channel) {
+    return throughChannel(file, position, () => channel.read(Math.min(count, READ_MAX), start));
+  }
+  if (!(inode instanceof RegularFile)) return isDirectory(inode);
+  const bytes = new Uint8Array(Math.max(0, Math.min(count, READ_MAX, inode.size - start)));
+  if (bytes.length > 0) inode.data.read(start, bytes);
+  if (position === undefined) file.offset += bytes.length;
+  if (count > 0) inode.markAccessed();
+  return bytes;
+}
+
+/** write(2), or with a position pwrite(2). */
+export function write(
+  caller: FsProcess,
+  fd: number,
+  bytes: Uint8Array,
+  position?: number,
+): Result<number> | Op<Result<number>> {
+  const file = fileFor(caller, fd, "writing", position);
+  return file instanceof Failure ? file : writeOpen(caller, file, bytes, position);
+}
+
+export function writeOpen(
+  caller: FsProcess,
+  file: OpenFile,
+  bytes: Uint8Array,
+  position?: number,
+): number | Op<Result<number>> {
+  const { channel } = file;
+  if (bytes.length === 0) return 0;
+  if (channel) {
+    return throughChannel(file, position, () => channel.write(bytes, position ?? file.offset));
+  }
+  return writeRegular(caller, file, bytes, position);
+}
+
+function* throughChannel<T extends Uint8Array | number>(
+  file: OpenFile,
+  position: number | undefined,
+  transfer: () => Result<T> | Op<Result<T>>,
+): Op<Result<T>> {
+  file.retain();
+  try {
+    const started = transfer(), result = isOp(started) ? yield* started : started;
+    if (result instanceof Failure) return result;
+    if (position === undefined) file.offset += typeof result === "number" ? result : result.length;
+    if (typeof result !== "number") file.inode.markAccessed();
+    else if (!file.inode.mount.options.readOnly) file.inode.markModified();
+    return result;
+  } finally {
+    file.release();
+  }
+}
+
+/** Writes as much as there is room for. It fails only if that is nothing. */
+function* writeRegular(
+  caller: FsProcess,
+  file: OpenFile,
+  bytes: Uint8Array,
+  position?: number,
+): Op<Result<number>> {
+  const { kernel } = caller, inode = file.inode as RegularFile, { data } = inode;
+  let done = 0, locked = false;
+  file.retain();
+  try {
+    yield* kernel.locks.lock(FILE_LOCK, data.id, "write");
+    locked = true;
+    // On Linux, O_APPEND overrides even pwrite's position.
+    const start = file.flags & O_APPEND ? inode.size : position ?? file.offset;
+    if (start + bytes.length > SIZE_MAX) return tooLarge();
+    while (done < bytes.length) {
+      if (kernel.actor.stepping) yield { step: "write:copy" };
+      const written = writePage(
+        caller,
+        inode,
+        start + done,
+        done === 0 ? bytes : bytes.subarray(done),
+      );
+      if (written instanceof Failure) return done === 0 ? written : done;
+      markWritten(caller.credentials, inode);
+      done += written;
+      if (position === undefined) file.offset = start + done;
+    }
+    return done;
+  } finally {
+    if (locked) kernel.locks.unlock(FILE_LOCK, data.id);
+    file.release();
+  }
+}
+
+/** Writes up to the end of a page or, if the disk is nearly full, of a block. */
+function writePage(
+  caller: FsProcess,
+  inode: RegularFile,
+  start: number,
+  bytes: Uint8Array,
+): Result<number> {
+  const { mount } = inode;
+  const upTo = (unit: number): number => Math.min(bytes.length, unit - start % unit);
+  const lacksRoom = (length: number): Failure | undefined =>
+    mount.lacksRoom(inode.uid, 0, inode.blocksNeeded(start, start + length));
+  let length = upTo(caller.kernel.pageSize);
+  const failure =
+    (lacksRoom(length) && lacksRoom(length = Math.min(length, upTo(mount.blockSize)))) ??
+      inode.data.write(caller, start, length === bytes.length ? bytes : bytes.subarray(0, length));
+  if (failure) return failure;
+  inode.occupy(start, start + length);
+  return length;
+}
+
+export function lseek(
+  caller: FsProcess,
+  fd: number,
+  offset: number,
+  whence: number,
+): Result<number> {
+  const file = caller.descriptors.get(fd);
+  if (file instanceof Failure) return file;
+  if (whence < SEEK_SET || whence > SEEK_HOLE) {
+    return badArgument(`${whence} is not one of the SEEK_ values`);
+  }
+  if (file.channel?.seekable === false) return notSeekable();
+  const target = whence >= SEEK_DATA
+    ? seekExtent(file.inode, offset, whence)
+    : offset + (whence === SEEK_CUR ? file.offset : whence === SEEK_END ? file.inode.size : 0);
+  if (target instanceof Failure) return target;
+  if (target < 0) return negative("resulting offset", target);
+  return target > SIZE_MAX
+    ? badArgument(`an offset may be at most ${SIZE_MAX}`)
+    : file.offset = target;
+}
+
+function seekExtent(inode: Inode, offset: number, whence: number): Result<number> {
+  if (offset < 0 || offset >= inode.size || !(inode instanceof RegularFile)) {
+    return noSuchExtent(offset);
+  }
+  const { blockSize } = inode.mount, block = Math.floor(offset / blockSize);
+  if (whence === SEEK_HOLE) {
+    return Math.min(Math.max((inode.extents?.at(block)?.end ?? 0) * blockSize, offset), inode.size);
+  }
+  const extent = inode.extents?.from(block);
+  return extent ? Math.max(extent.first * blockSize, offset) : noSuchExtent(offset);
+}
+
+/** Sets a file's size. Growing it makes a hole, which takes no room. */
+export function* resize(caller: FsProcess, inode: RegularFile, size: number): Op<Failure | void> {
+  const { locks } = caller.kernel, { data, mount } = inode;
+  if (size > SIZE_MAX) return tooLarge();
+  let locked = false;
+  inode.retain();
+  mount.writers++;
+  try {
+    yield* locks.lock(FILE_LOCK, data.id, "truncate");
+    locked = true;
+    yield* data.truncate(size);
+    markWritten(caller.credentials, inode);
+  } finally {
+    inode.trimBlocks();
+    if (locked) locks.unlock(FILE_LOCK, data.id);
+    mount.writers--;
+    inode.release();
+  }
+}
+
+export function truncate(
+  caller: FsProcess,
+  path: string,
+  size: number,
+): Failure | Op<Failure | void> {
+  const inode = size < 0 ? negative("length", size) : lookup(caller, path);
+  if (inode instanceof Failure) return inode;
+  if (!(inode instanceof RegularFile)) {
+    return inode instanceof Directory ? isDirectory(inode) : notRegular(inode);
+  }
+  return checkAccess(caller.credentials, inode, W_OK) ?? resize(caller, inode, size);
+}
+
+/** The ordinary file that `fd` has open for writing. */
+function writableFile(caller: FsProcess, fd: number): Result<RegularFile> {
+  const file = caller.descriptors.get(fd);
+  if (file instanceof Failure) return file;
+  if (!(file.inode instanceof RegularFile)) return notRegular(file.inode);
+  return file.writable ? file.inode : cannotResize("writing");
+}
+
+export function ftruncate(
+  caller: FsProcess,
+  fd: number,
+  size: number,
+): Failure | Op<Failure | void> {
+  const inode = size < 0 ? negative("length", size) : writableFile(caller, fd);
+  return inode instanceof Failure ? inode : resize(caller, inode, size);
+}
+
+/** Fills an empty file from a source, which is read only when the bytes are wanted. */
+export function attach(caller: FsProcess, fd: number, source: FileSource): Failure | void {
+  const inode = writableFile(caller, fd);
+  if (inode instanceof Failure) return inode;
+  if (inode.size > 0 || caller.kernel.locks.isHeld(FILE_LOCK, inode.data.id)) {
+    return badArgument("the file is not empty");
+  }
+  const full = inode.mount.lacksRoom(inode.uid, 0, inode.blocksNeeded(0, source.size));
+  if (full) return full;
+  inode.occupy(0, source.size);
+  inode.data.setSource(source);
+  markWritten(caller.credentials, inode);
+}

@@ -1,0 +1,19 @@
+/**
+ * The constants and types of the filesystem calls, which are under `process.fs`.
+ *
+ * @module
+ */
+export type { FileType } from "../kernel/dialect.ts";
+export type { FileSource } from "../kernel/page_object.ts";
+// deno-fmt-ignore
+export {
+  S_IFMT, S_IFSOCK, S_IFLNK, S_IFREG, S_IFBLK, S_IFDIR, S_IFCHR, S_IFIFO, S_ISUID, S_ISGID,
+  S_ISVTX, S_IRWXU, S_IRUSR, S_IWUSR, S_IXUSR, S_IRWXG, S_IRGRP, S_IWGRP, S_IXGRP, S_IRWXO,
+  S_IROTH, S_IWOTH, S_IXOTH, O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_APPEND,
+  O_NONBLOCK, O_DIRECTORY, O_NOFOLLOW, O_CLOEXEC, SEEK_SET, SEEK_CUR, SEEK_END, SEEK_DATA,
+  SEEK_HOLE, F_OK, X_OK, W_OK, R_OK, makedev, major, minor,
+} from "./constants.ts";
+export type { DeviceFile, Driver } from "./devices.ts";
+export type { Status } from "./inspect.ts";
+export type { MountOptions, Quota } from "./mount.ts";
+export type { FilesystemStatus } from "./mounting.ts";

@@ -1,0 +1,275 @@
+/** A mounted filesystem: its options, its health, and the accounts of its inodes and blocks. */
+import {
+  checkAmount,
+  checkBoolean,
+  checkInteger,
+  checkList,
+  checkObject,
+  checkOneOf,
+  checkPowerOfTwo,
+} from "../kernel/check.ts";
+import { cause, Failure } from "../kernel/failure.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import { type Actor, isOp, type Op, sleep } from "../kernel/op.ts";
+import { plural, quote } from "../kernel/text.ts";
+import { S_IFDIR } from "./constants.ts";
+import { Directory, type Inode } from "./inode.ts";
+
+/** One user's limits on a filesystem. */
+export interface Quota {
+  /** The user. */
+  readonly uid: number;
+  /** The most inodes that they may own. */
+  readonly inodes?: number;
+  /** The most blocks that they may be charged for. */
+  readonly blocks?: number;
+}
+
+/** How a filesystem is mounted, and the state that it is in. */
+export interface MountOptions {
+  /** Nothing may change. */
+  readonly readOnly?: boolean;
+  /** A new file takes its directory's group. Reliant UNIX has no such option, and ignores it. */
+  readonly bsdGroups?: boolean;
+  /** Device nodes cannot be opened. */
+  readonly nodev?: boolean;
+  /** exec ignores set-ID bits. */
+  readonly nosuid?: boolean;
+  /** How many inodes it has, its root among them. Default: no limit. */
+  readonly inodes?: number;
+  /** How many blocks it has, its root directory's first among them. Default: no limit. */
+  readonly blocks?: number;
+  /** The size of a block in bytes, a power of two. Default 4,096. Fixed once mounted. */
+  readonly blockSize?: number;
+  /** Limits by user. */
+  readonly quotas?: readonly Quota[];
+  /** Where it is. `rfs` cannot hop to a second remote machine. Default `local`. */
+  readonly type?: "local" | "nfs" | "rfs";
+  /** `false`: the remote machine is unreachable. */
+  readonly linkUp?: boolean;
+  /** Each call that reaches it sleeps this long for the reply, and a signal can interrupt that. */
+  readonly latencyNs?: number;
+  /** The disk fails every access. */
+  readonly failing?: boolean;
+}
+
+const DEFAULTS: Required<MountOptions> = {
+  readOnly: false,
+  bsdGroups: false,
+  nodev: false,
+  nosuid: false,
+  inodes: Infinity,
+  blocks: Infinity,
+  blockSize: 4096,
+  quotas: [],
+  type: "local",
+  linkUp: true,
+  latencyNs: 0,
+  failing: false,
+};
+
+const CHECKS: Readonly<Record<string, (field: string, value: unknown) => unknown>> = {
+  inodes: (field, value) => checkInteger(field, value, 1),
+  blocks: (field, value) => checkInteger(field, value, 1),
+  blockSize: (field, value) => checkPowerOfTwo(field, value, 32, 2 ** 24),
+  type: (field, value) => checkOneOf(field, value, ["local", "nfs", "rfs"]),
+  latencyNs: checkAmount,
+  quotas: (field, value) =>
+    checkList(field, value, (at, item) => {
+      const quota = { uid: undefined, ...checkObject(at, item, ["uid", "inodes", "blocks"]) };
+      const given = Object.entries(quota).filter(([key, limit]) =>
+        key === "uid" || limit !== undefined
+      );
+      return Object.fromEntries(
+        given.map(([key, limit]) => [key, checkInteger(`${at}.${key}`, limit)]),
+      );
+    }),
+};
+
+/** Checks options, and copies those that are set. */
+export function checkMountOptions(field: string, value: unknown): MountOptions {
+  const given = Object.entries(checkObject(field, value, Object.keys(DEFAULTS)));
+  return Object.fromEntries(
+    given.filter(([, option]) => option !== undefined)
+      .map(([key, option]) => [key, (CHECKS[key] ?? checkBoolean)(`${field}.${key}`, option)]),
+  );
+}
+
+export interface Usage {
+  inodes: number;
+  blocks: number;
+}
+
+export const readOnly = cause(
+  "EROFS",
+  "read-only",
+  (mount: Mount) => `${mount.title} is mounted read-only`,
+);
+const linkDown = cause(
+  "ENOLINK",
+  "link-down",
+  (mount: Mount) => `the link to the machine that serves ${mount.title} is down`,
+);
+const diskFailing = cause(
+  "EIO",
+  "disk-failing",
+  (mount: Mount) => `the disk under ${mount.title} is failing`,
+);
+const secondHop = cause(
+  "EMULTIHOP",
+  "second-hop",
+  (mount: Mount, via: Mount) =>
+    `${mount.title} is remote, and is reached through ${via.title}, which as RFS cannot hop on`,
+);
+const noInodes = cause(
+  "ENOSPC",
+  "no-inodes",
+  (mount: Mount) => `${mount.title} has used all of its ${plural(mount.options.inodes, "inode")}`,
+);
+const noBlocks = cause(
+  "ENOSPC",
+  "no-blocks",
+  (mount: Mount, needed: number) =>
+    `${mount.title} has used ${mount.used.blocks} of its ${
+      plural(mount.options.blocks, "block")
+    }, and the call needs ${needed} more`,
+);
+const overQuota = (kind: keyof Usage) => (mount: Mount, uid: number, needed: number): string =>
+  `uid ${uid} has used ${mount.usageOf(uid)[kind]} of a quota of ${
+    mount.quotaOf(uid)?.[kind]
+  } ${kind} on ${mount.title}, and the call needs ${needed} more`;
+const inodeQuota = cause("EDQUOT", "inode-quota", overQuota("inodes"));
+const blockQuota = cause("EDQUOT", "block-quota", overQuota("blocks"));
+
+/** Not an answer: the call must sleep for a slow mount's reply and start again. See `withReplies`. */
+export const NEEDS_REPLY: Failure = new Failure(
+  "EINTR",
+  "needs-reply",
+  () => "the call must wait for a reply",
+);
+
+export class Mount {
+  options: Required<MountOptions> = DEFAULTS;
+  readonly blockSize: number;
+  readonly root: Directory;
+  /** Local, healthy and quick, so that reaching it needs no check. */
+  plain = true;
+  lastIno = 0;
+  /** The users of all its inodes together. */
+  refs = 0;
+  /** Removed inodes that are still in use. */
+  readonly orphans = new Set<Inode>();
+  /** Files open for writing. */
+  writers = 0;
+  readonly used: Usage = { inodes: 0, blocks: 0 };
+  readonly usageByUser = new Map<number, Usage>();
+  /** Those whose present call has had its reply. */
+  readonly answered = new Set<Actor>();
+
+  constructor(
+    readonly kernel: Kernel,
+    readonly id: number,
+    /** The directory that it covers. The root filesystem has none. */
+    readonly mountpoint: Directory | undefined,
+    options: MountOptions,
+  ) {
+    this.configure(options);
+    this.blockSize = this.options.blockSize;
+    this.root = new Directory(this, S_IFDIR | 0o755, 0, 0);
+  }
+
+  get title(): string {
+    return `the filesystem at ${quote(this.root.path)}`;
+  }
+
+  configure(changes: MountOptions): void {
+    const { type, linkUp, failing, latencyNs } = this.options = { ...this.options, ...changes };
+    this.plain = type === "local" && linkUp && !failing && latencyNs === 0;
+  }
+
+  /** What keeps any access from succeeding. */
+  breakdown(): Failure | undefined {
+    if (!this.options.linkUp) return linkDown(this);
+    return this.options.failing ? diskFailing(this) : undefined;
+  }
+
+  /** What keeps the present call from reaching it. */
+  obstacle(): Failure | undefined {
+    if (this.plain) return undefined;
+    if (this.options.type !== "local") {
+      for (let via = this.mountpoint?.mount; via; via = via.mountpoint?.mount) {
+        if (via.options.type === "rfs") return secondHop(this, via);
+      }
+    }
+    const slow = this.options.latencyNs > 0 && !this.answered.has(this.kernel.actor);
+    return this.breakdown() ?? (slow ? NEEDS_REPLY.about(this) : undefined);
+  }
+
+  refusesChange(): Failure | undefined {
+    return this.options.readOnly ? readOnly(this) : undefined;
+  }
+
+  usageOf(uid: number): Usage {
+    let usage = this.usageByUser.get(uid);
+    if (usage === undefined) this.usageByUser.set(uid, usage = { inodes: 0, blocks: 0 });
+    return usage;
+  }
+
+  quotaOf(uid: number): Quota | undefined {
+    return this.options.quotas.findLast((quota) => quota.uid === uid);
+  }
+
+  /** Fails unless both the disk and `uid`'s quota have this much left. */
+  lacksRoom(uid: number, inodes: number, blocks: number): Failure | undefined {
+    const { options, used } = this;
+    if (inodes > 0 && used.inodes + inodes > options.inodes) return noInodes(this);
+    if (blocks > 0 && used.blocks + blocks > options.blocks) return noBlocks(this, blocks);
+    return options.quotas.length === 0 ? undefined : this.lacksQuota(uid, inodes, blocks);
+  }
+
+  lacksQuota(uid: number, inodes: number, blocks: number): Failure | undefined {
+    const quota = this.quotaOf(uid), usage = this.usageOf(uid);
+    if (inodes > 0 && usage.inodes + inodes > (quota?.inodes ?? Infinity)) {
+      return inodeQuota(this, uid, inodes);
+    }
+    if (blocks > 0 && usage.blocks + blocks > (quota?.blocks ?? Infinity)) {
+      return blockQuota(this, uid, blocks);
+    }
+    return undefined;
+  }
+
+  /** Enters an allocation in the accounts; a negative one gives back. */
+  charge(uid: number, inodes: number, blocks: number): void {
+    const usage = this.usageOf(uid);
+    usage.inodes += inodes;
+    usage.blocks += blocks;
+    this.used.inodes += inodes;
+    this.used.blocks += blocks;
+  }
+}
+
+/**
+ * Finishes a call that answered NEEDS_REPLY. A failed call has changed nothing, so it can simply
+ * be made again once the reply is in. That keeps the path walk a plain function.
+ */
+export function* withReplies(kernel: Kernel, attempt: () => unknown): Op<unknown> {
+  const { actor } = kernel, asked: Mount[] = [];
+  try {
+    let result: unknown = NEEDS_REPLY;
+    while (result === NEEDS_REPLY) {
+      const mount = NEEDS_REPLY.subject as Mount;
+      const interruption = yield* sleep(kernel, {
+        step: "remote:reply",
+        untilNs: kernel.nowNs + mount.options.latencyNs,
+      });
+      if (interruption) return interruption;
+      mount.answered.add(actor);
+      asked.push(mount);
+      result = attempt();
+      if (isOp(result)) result = yield* result;
+    }
+    return result;
+  } finally {
+    for (const mount of asked) mount.answered.delete(actor);
+  }
+}

@@ -1,0 +1,215 @@
+/** open(2), and the checks that exec and mmap make of a file. */
+import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
+import { fileForbids, map, unaligned } from "../kernel/mapping.ts";
+import { MAP_ANONYMOUS } from "../kernel/mman.ts";
+import type { Op } from "../kernel/op.ts";
+import { quote } from "../kernel/text.ts";
+import {
+  O_CLOEXEC,
+  O_CREAT,
+  O_DIRECTORY,
+  O_EXCL,
+  O_NOFOLLOW,
+  O_RDONLY,
+  O_TRUNC,
+  O_WRONLY,
+  PERMISSION_BITS,
+  R_OK,
+  S_IFREG,
+  S_ISVTX,
+  S_IWGRP,
+  S_IWOTH,
+  W_OK,
+  X_OK,
+} from "./constants.ts";
+import { checkEntry, create, creationMode, exists } from "./create.ts";
+import { ACCESS_MODE, OpenFile } from "./descriptors.ts";
+import { openFifo } from "./fifo.ts";
+import {
+  describe,
+  Directory,
+  type Inode,
+  RegularFile,
+  Special,
+  Symlink,
+  typeName,
+} from "./inode.ts";
+import { resize } from "./io.ts";
+import type { Mount } from "./mount.ts";
+import { checkAccess } from "./permissions.ts";
+import { isDirectory } from "./remove.ts";
+import type { FsProcess } from "./vfs.ts";
+import { checkPath, lookup, notDirectory } from "./walk.ts";
+
+const slashOnCreate = cause(
+  "EISDIR",
+  "trailing-slash",
+  (name: string) => `the slash after ${quote(name)} asks for a directory, which open cannot make`,
+);
+const lastIsSymlink = cause(
+  "ELOOP",
+  "no-follow",
+  () => "it is a symbolic link, and the flags have O_NOFOLLOW",
+);
+const noDevices = cause("EACCES", "nodev", (mount: Mount) => `${mount.title} is mounted nodev`);
+const isSocket = cause("ENXIO", "socket", () => "a socket cannot be opened");
+const planted = cause(
+  "EACCES",
+  "protected-create",
+  (parent: Directory, inode: Inode) =>
+    `${describe(parent)}, which is sticky, and O_CREAT may not open uid ${inode.uid}'s file in it`,
+);
+const notMappable = cause(
+  "ENODEV",
+  "not-mappable",
+  (inode: Inode) => `${typeName(inode.type)} cannot be mapped`,
+);
+const notExecutable = cause(
+  "EACCES",
+  "not-executable",
+  (inode: Inode) => `${typeName(inode.type)} cannot be executed`,
+);
+const beingWritten = cause("ETXTBSY", "open-for-writing", () => "the file is open for writing");
+
+export function open(
+  caller: FsProcess,
+  path: string,
+  flags: number,
+  mode: number,
+): Result<number> | Op<Result<number>> {
+  const { descriptors, vfs: { walk } } = caller;
+  if (flags & O_CREAT && flags & O_DIRECTORY) {
+    return badArgument("O_CREAT and O_DIRECTORY exclude each other");
+  }
+  const room = checkPath(caller, path) ?? descriptors.nextFree();
+  if (room instanceof Failure) return room;
+  const inode = walk.toParent(caller, path) ??
+    (flags & O_CREAT ? findForCreate(caller, flags) : walk.finish((flags & O_NOFOLLOW) === 0));
+  if (inode instanceof Failure) return inode;
+
+  if (inode === undefined) {
+    const { parent, name } = walk;
+    const made = checkEntry(caller, parent) ??
+      create(
+        caller,
+        parent,
+        name,
+        creationMode(caller, parent, S_IFREG | mode & PERMISSION_BITS),
+        0,
+      );
+    // Whoever makes a file may open it as they like, whatever its mode.
+    return made instanceof Failure ? made : install(caller, new OpenFile(made, flags, walk));
+  }
+
+  const refusal = checkOpen(caller, inode, flags);
+  if (refusal) return refusal;
+  const file = new OpenFile(inode, flags, walk);
+  const needsWork = inode instanceof Special || (flags & O_TRUNC && inode instanceof RegularFile);
+  return needsWork ? finishOpen(caller, file) : install(caller, file);
+}
+
+function install(caller: FsProcess, file: OpenFile): Result<number> {
+  return caller.descriptors.install(file, (file.flags & O_CLOEXEC) !== 0);
+}
+
+/** The file that O_CREAT finds, or nothing if the walk has stopped at a free name. */
+function findForCreate(caller: FsProcess, flags: number): Result<Inode> | undefined {
+  const { walk } = caller.vfs;
+  for (;;) {
+    if (walk.kind === "name" && walk.slash) return slashOnCreate(walk.name);
+    const inode = walk.kind === "name" ? walk.entry() : walk.finish(false);
+    if (inode === undefined || inode instanceof Failure) return inode;
+    if (flags & O_EXCL) return exists(walk.parent, walk.name);
+    if (inode instanceof Directory) return isDirectory(inode);
+    if (!(inode instanceof Symlink) || flags & O_NOFOLLOW) {
+      return checkPlanted(caller, walk.parent, inode) ?? inode;
+    }
+    const failure = walk.follow(inode);
+    if (failure) return failure;
+  }
+}
+
+/** Linux's may_create_in_sticky: a stranger may have planted the file that O_CREAT meant to make. */
+function checkPlanted(
+  { credentials, vfs: { tunables } }: FsProcess,
+  parent: Directory,
+  inode: Inode,
+): Failure | undefined {
+  if ((parent.mode & S_ISVTX) === 0 || inode.uid === parent.uid || inode.uid === credentials.uid) {
+    return undefined;
+  }
+  const { type } = inode;
+  const level = type === "reg"
+    ? tunables["fs.protected_regular"]
+    : type === "fifo"
+    ? tunables["fs.protected_fifos"]
+    : 1;
+  return parent.mode & [0, S_IWOTH, S_IWOTH | S_IWGRP][level] ? planted(parent, inode) : undefined;
+}
+
+/** Linux's may_open. */
+function checkOpen(caller: FsProcess, inode: Inode, flags: number): Failure | undefined {
+  const { walk } = caller.vfs, { type } = inode, access = flags & ACCESS_MODE;
+  const wanted = (access === O_WRONLY ? 0 : R_OK) |
+    (access !== O_RDONLY || flags & O_TRUNC ? W_OK : 0);
+  if (flags & O_DIRECTORY && type !== "dir") return notDirectory(walk.parent, walk.name, inode);
+  if (type === "lnk") return lastIsSymlink();
+  if (type === "dir" && wanted & W_OK) return isDirectory(inode);
+  if ((type === "chr" || type === "blk") && inode.mount.options.nodev) {
+    return noDevices(inode.mount);
+  }
+  return checkAccess(caller.credentials, inode, wanted) ??
+    (type === "sock" ? isSocket() : undefined);
+}
+
+/** The part of open that may sleep: truncating a file, or reaching a FIFO's other end or a driver. */
+function* finishOpen(caller: FsProcess, file: OpenFile): Op<Result<number>> {
+  const { inode } = file;
+  try {
+    let failure: Failure | void;
+    if (inode instanceof RegularFile) failure = yield* resize(caller, inode, 0);
+    else if (inode.type === "fifo") failure = yield* openFifo(caller.kernel, file);
+    else failure = caller.vfs.drivers.open(caller, file);
+    if (failure) return failure;
+    file.retain();
+    return install(caller, file);
+  } finally {
+    file.release();
+  }
+}
+
+export function* mmap(
+  caller: FsProcess,
+  address: number,
+  length: number,
+  protection: number,
+  flags: number,
+  fd: number,
+  offset: number,
+): Op<Result<number>> {
+  if (offset < 0 || offset % caller.kernel.pageSize !== 0) return unaligned(offset);
+  if (flags & MAP_ANONYMOUS) return yield* map(caller, address, length, protection, flags);
+  const file = caller.descriptors.get(fd);
+  if (file instanceof Failure) return file;
+  if (!file.readable) return fileForbids("reading");
+  if (!(file.inode instanceof RegularFile)) return notMappable(file.inode);
+  file.retain();
+  try {
+    return yield* map(caller, address, length, protection, flags, {
+      file,
+      object: file.inode.data,
+      offset,
+    });
+  } finally {
+    file.release();
+  }
+}
+
+/** The file that exec would run. */
+export function findExecutable(caller: FsProcess, path: string): Result<Inode> {
+  const inode = lookup(caller, path);
+  if (inode instanceof Failure) return inode;
+  if (!(inode instanceof RegularFile)) return notExecutable(inode);
+  const written = [...inode.opens ?? []].some((file) => file.writable);
+  return checkAccess(caller.credentials, inode, X_OK) ?? (written ? beingWritten() : inode);
+}

@@ -1,0 +1,64 @@
+/** The filesystem's share of a machine, and of a process. */
+import type { Kernel } from "../kernel/kernel.ts";
+import type { Process } from "../kernel/process.ts";
+import type { TunablesOf } from "../kernel/tunables.ts";
+import type { Descriptors } from "./descriptors.ts";
+import { Drivers } from "./devices.ts";
+import type { Directory } from "./inode.ts";
+import { Mount, type MountOptions } from "./mount.ts";
+import { Walk } from "./walk.ts";
+
+export const FS_TUNABLES = {
+  "fs.protected_hardlinks": [0, 1],
+  "fs.protected_symlinks": [0, 1],
+  "fs.protected_regular": [0, 2],
+  "fs.protected_fifos": [0, 2],
+  /** The dialect sets the default. */
+  "restricted_chown": [0, 1],
+} as const;
+
+export class Vfs {
+  readonly root: Directory;
+  readonly mounts = new Set<Mount>();
+  readonly drivers: Drivers = new Drivers();
+  lastMountId = 0;
+  /** Reused by every call, so that a walk allocates nothing. link and rename need both. */
+  readonly walk: Walk = new Walk();
+  readonly secondWalk: Walk = new Walk();
+
+  constructor(
+    kernel: Kernel,
+    readonly tunables: TunablesOf<typeof FS_TUNABLES>,
+    rootOptions: MountOptions,
+  ) {
+    const mount = new Mount(kernel, ++this.lastMountId, undefined, rootOptions);
+    this.mounts.add(mount);
+    this.root = mount.root;
+  }
+}
+
+/** A working directory, which the members of a share group may have in common. */
+export class WorkingDirectory {
+  users = 1;
+
+  constructor(public directory: Directory) {
+    directory.retain();
+  }
+
+  moveTo(directory: Directory): void {
+    directory.retain();
+    this.directory.release();
+    this.directory = directory;
+  }
+
+  leave(): void {
+    if (--this.users === 0) this.directory.release();
+  }
+}
+
+export interface FsProcess extends Process {
+  readonly vfs: Vfs;
+  readonly cwd: WorkingDirectory;
+  readonly umask: { bits: number };
+  readonly descriptors: Descriptors;
+}

@@ -1,0 +1,234 @@
+/**
+ * The path walk. `toParent` stops short of the last component, since what that means depends on
+ * the call; `toEnd` goes on to the file itself. Both leave their findings in the walk's fields,
+ * and return a failure or nothing.
+ *
+ * A symbolic link is followed by splicing its target into the path, so nothing recurses.
+ */
+import type { Identity } from "../kernel/credentials.ts";
+import { cause, Failure, type Result } from "../kernel/failure.ts";
+import { byteLength, longerThan, quote } from "../kernel/text.ts";
+import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
+import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
+import { granted, searchDenied } from "./permissions.ts";
+import type { FsProcess } from "./vfs.ts";
+
+const emptyPath = cause("ENOENT", "empty-path", () => "the path is empty");
+export const missing = cause(
+  "ENOENT",
+  "no-entry",
+  (parent: Directory, name: string) => `${quote(parent.path)} has no entry ${quote(name)}`,
+);
+const removed = cause(
+  "ENOENT",
+  "directory-removed",
+  (parent: Directory) => `the directory ${quote(parent.path)} has been removed`,
+);
+export const notDirectory = cause(
+  "ENOTDIR",
+  "not-a-directory",
+  (parent: Directory, name: string, inode: Inode) =>
+    `${quote(parent.pathOf(name))} is ${typeName(inode.type)}, not a directory`,
+);
+const tooLong = (what: string) => (text: string, most: number): string =>
+  `${what} has ${byteLength(text)} bytes, and the limit is ${most}`;
+const pathTooLong = cause("ENAMETOOLONG", "path-too-long", tooLong("the path"));
+const nameTooLong = cause(
+  "ENAMETOOLONG",
+  "name-too-long",
+  (name: string, most: number) => tooLong(`the name ${quote(name)}`)(name, most),
+);
+const expansionTooLong = cause(
+  "ENAMETOOLONG",
+  "expansion-too-long",
+  tooLong("with a symbolic link expanded, the path"),
+);
+const tooManyLinks = cause(
+  "ELOOP",
+  "too-many-symlinks",
+  (parent: Directory, name: string, most: number) =>
+    `${
+      quote(parent.pathOf(name))
+    } is one symbolic link more than the ${most} that a lookup may follow`,
+);
+const protectedLink = cause(
+  "EACCES",
+  "protected-symlink",
+  (parent: Directory, link: Inode) =>
+    `${describe(parent)}, and fs.protected_symlinks forbids following uid ${link.uid}'s link in it`,
+);
+
+const SLASH = 0x2f;
+
+/** What the last component is. Only a "name" can be made or removed. */
+export type LastKind = "name" | "." | ".." | "/";
+
+/** Fails for a path that the kernel would refuse before looking at it. */
+export function checkPath(caller: FsProcess, path: string): Failure | undefined {
+  const most = caller.kernel.dialect.pathMax - 1;
+  if (path.length === 0) return emptyPath();
+  return longerThan(path, most) ? pathTooLong(path, most) : undefined;
+}
+
+/** The root of the topmost filesystem on `directory`, or that itself. */
+export function uncovered(directory: Directory): Directory {
+  while (directory.cover !== undefined) directory = directory.cover.root;
+  return directory;
+}
+
+/** Where `..` leads. At the root of a filesystem, that is above the directory that it covers. */
+function above(directory: Directory): Directory {
+  while (directory.parent === directory && directory.mount.mountpoint) {
+    directory = directory.mount.mountpoint;
+  }
+  return uncovered(directory.parent);
+}
+
+export class Walk {
+  /** The directory that holds the last component. */
+  parent!: Directory;
+  name = "";
+  kind: LastKind = "name";
+  /** The last component has a slash after it. */
+  slash = false;
+
+  #caller!: FsProcess;
+  #who!: Identity;
+  #links = 0;
+  #forced = false;
+
+  /** `who` is checked for permission. A `forced` walk passes through unreachable filesystems. */
+  toParent(
+    caller: FsProcess,
+    path: string,
+    who: Identity = caller.credentials,
+    forced = false,
+  ): Failure | undefined {
+    this.#caller = caller;
+    this.#who = who;
+    this.#forced = forced;
+    this.#links = 0;
+    return checkPath(caller, path) ?? this.#descend(caller.cwd.directory, path);
+  }
+
+  /** Walks to the file that `path` names; with `follow`, through a symbolic link at its end. */
+  toEnd(
+    caller: FsProcess,
+    path: string,
+    follow: boolean,
+    who?: Identity,
+    forced?: boolean,
+  ): Result<Inode> {
+    return this.toParent(caller, path, who, forced) ?? this.finish(follow);
+  }
+
+  /** Goes on from `toParent` to the file. */
+  finish(follow: boolean): Result<Inode> {
+    for (let wantsDirectory = false;;) {
+      if (this.kind !== "name") {
+        return this.arrive(this.kind === ".." ? above(this.parent) : this.parent);
+      }
+      wantsDirectory ||= this.slash;
+      const inode = this.entry();
+      if (inode === undefined) return missing(this.parent, this.name);
+      if (inode instanceof Failure) return inode;
+      if (inode instanceof Directory) return this.arrive(uncovered(inode));
+      if (!(inode instanceof Symlink && (follow || wantsDirectory))) {
+        return wantsDirectory ? notDirectory(this.parent, this.name, inode) : inode;
+      }
+      const failure = this.follow(inode);
+      if (failure) return failure;
+    }
+  }
+
+  /** What the last component names in its directory, crossing no mount and following no link. */
+  entry(): Result<Inode> | undefined {
+    return this.parent.entries.get(this.name) ?? this.#absence(this.parent, this.name);
+  }
+
+  /** Goes on through the link that the last component names, to the parent of its target. */
+  follow(link: Symlink): Failure | undefined {
+    const { parent } = this, exposed = S_ISVTX | S_IWOTH;
+    const distrusted = this.#caller.vfs.tunables["fs.protected_symlinks"] !== 0 &&
+      (parent.mode & exposed) === exposed && link.uid !== this.#who.uid && link.uid !== parent.uid;
+    return this.#countLink(parent, this.name) ??
+      (distrusted ? protectedLink(parent, link) : this.#descend(parent, link.target));
+  }
+
+  /** Ends a walk at a directory, whose filesystem may not have been reached yet. */
+  arrive(directory: Directory): Result<Directory> {
+    return (this.#forced ? undefined : directory.mount.obstacle()) ?? directory;
+  }
+
+  #descend(directory: Directory, path: string): Failure | undefined {
+    const who = this.#who;
+    for (let start = 0;;) {
+      if (start === 0 && path.charCodeAt(0) === SLASH) {
+        directory = this.#caller.vfs.root;
+        while (++start < path.length && path.charCodeAt(start) === SLASH);
+        if (start === path.length) return this.#stop(directory, "", "/", false);
+      }
+      if (!directory.mount.plain && !this.#forced) {
+        const obstacle = directory.mount.obstacle();
+        if (obstacle) return obstacle;
+      }
+      if ((granted(who, directory) & X_OK) === 0) return searchDenied(who, directory);
+
+      let end = start + 1;
+      while (end < path.length && path.charCodeAt(end) !== SLASH) end++;
+      const name = path.slice(start, end), kind = name === "." || name === ".." ? name : "name";
+      for (start = end; start < path.length && path.charCodeAt(start) === SLASH;) start++;
+      if (start === path.length) return this.#stop(directory, name, kind, start > end);
+
+      if (kind !== "name") {
+        if (kind === "..") directory = above(directory);
+        continue;
+      }
+      const inode = directory.entries.get(name);
+      if (inode instanceof Directory) directory = uncovered(inode);
+      else if (inode === undefined) {
+        return this.#absence(directory, name) ?? missing(directory, name);
+      } else if (inode instanceof Symlink) {
+        const { limitsExpansion, pathMax } = this.#caller.kernel.dialect;
+        path = inode.target + path.slice(end);
+        start = 0;
+        const failure = this.#countLink(directory, name);
+        if (failure) return failure;
+        if (limitsExpansion && longerThan(path, pathMax - 1)) {
+          return expansionTooLong(path, pathMax - 1);
+        }
+      } else return notDirectory(directory, name, inode);
+    }
+  }
+
+  #stop(parent: Directory, name: string, kind: LastKind, slash: boolean): undefined {
+    this.parent = parent;
+    this.name = name;
+    this.kind = kind;
+    this.slash = slash;
+  }
+
+  /** Fails if a name is not only absent from a directory, but could not be in it. */
+  #absence(directory: Directory, name: string): Failure | undefined {
+    const { nameMax } = this.#caller.kernel.dialect;
+    if (directory.nlink === 0) return removed(directory);
+    return longerThan(name, nameMax) ? nameTooLong(name, nameMax) : undefined;
+  }
+
+  #countLink(parent: Directory, name: string): Failure | undefined {
+    const { symlinksMax } = this.#caller.kernel.dialect;
+    return ++this.#links > symlinksMax ? tooManyLinks(parent, name, symlinksMax) : undefined;
+  }
+}
+
+/** The file that `path` names. */
+export function lookup(caller: FsProcess, path: string, follow = true): Result<Inode> {
+  return caller.vfs.walk.toEnd(caller, path, follow);
+}
+
+export function lookupDirectory(caller: FsProcess, path: string): Result<Directory> {
+  const inode = lookup(caller, path), { parent, name } = caller.vfs.walk;
+  return inode instanceof Failure || inode instanceof Directory
+    ? inode
+    : notDirectory(parent, name, inode);
+}

@@ -1,0 +1,75 @@
+/** Reading and writing a whole file: open, a loop, and close. */
+import { cause, Failure, type Result } from "../kernel/failure.ts";
+import { type Op, settle } from "../kernel/op.ts";
+import { concat } from "../kernel/text.ts";
+import { O_CREAT, O_RDONLY, O_TRUNC, O_WRONLY } from "./constants.ts";
+import type { OpenFile } from "./descriptors.ts";
+import { READ_MAX, readOpen, writeOpen } from "./io.ts";
+import { open } from "./open.ts";
+import type { FsProcess } from "./vfs.ts";
+
+const WHOLE_FILE_MAX = 2 ** 28;
+
+const tooLarge = cause(
+  "EFBIG",
+  "too-large-to-read",
+  () => `it has more than the ${WHOLE_FILE_MAX} bytes that can be read at once; use read`,
+);
+const stalled = cause("ENOSPC", "device-stalled", () => "the device takes no more bytes");
+
+function* withFile<T>(
+  caller: FsProcess,
+  path: string,
+  flags: number,
+  mode: number,
+  use: (file: OpenFile) => Op<T>,
+): Op<Result<T>> {
+  const fd = yield* settle(open(caller, path, flags, mode));
+  if (fd instanceof Failure) return fd;
+  const file = caller.descriptors.peek(fd) as OpenFile;
+  file.retain();
+  caller.descriptors.close(fd);
+  try {
+    return yield* use(file);
+  } finally {
+    file.release();
+  }
+}
+
+export function readFile(caller: FsProcess, path: string): Op<Result<Uint8Array>> {
+  return withFile(caller, path, O_RDONLY, 0, function* (file): Op<Result<Uint8Array>> {
+    const parts: Uint8Array[] = [];
+    for (let total = 0; Math.max(total, file.inode.size) <= WHOLE_FILE_MAX;) {
+      const part = yield* settle(readOpen(file, file.channel ? 65536 : READ_MAX));
+      if (part instanceof Failure) return part;
+      if (part.length === 0) return parts.length === 1 ? parts[0] : concat(parts);
+      parts.push(part);
+      total += part.length;
+    }
+    return tooLarge();
+  });
+}
+
+export function writeFile(
+  caller: FsProcess,
+  path: string,
+  bytes: Uint8Array,
+  mode: number,
+): Op<Failure | void> {
+  return withFile(
+    caller,
+    path,
+    O_WRONLY | O_CREAT | O_TRUNC,
+    mode,
+    function* (file): Op<Failure | void> {
+      for (let done = 0; done < bytes.length;) {
+        const written = yield* settle<Result<number>>(
+          writeOpen(caller, file, bytes.subarray(done)),
+        );
+        if (written instanceof Failure) return written;
+        if (written === 0) return stalled();
+        done += written;
+      }
+    },
+  );
+}
