@@ -1,0 +1,140 @@
+/** NUMA's share of a machine, and of a process. */
+import type { AddressSpace } from "../kernel/address_space.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import type { MoveRequest, Sharers } from "../kernel/move.ts";
+import type { Process } from "../kernel/process.ts";
+import { Counters } from "./counters.ts";
+import type { Handles } from "./handles.ts";
+import type { Mld } from "./mld.ts";
+import { PolicyModule } from "./policy_module.ts";
+import type { NumaTunables } from "./tunables.ts";
+
+/** Pages moved, or passed over, by one kind of migration. */
+export interface MigrationCounts {
+  /** Pages that came to the node. */
+  in: number;
+  /** Pages that left it. */
+  out: number;
+  /** Pages that were to leave it, but were frozen or could not be moved. */
+  skipped: number;
+}
+
+/** One node's memory and migration history, as IRIX's nstats gives them. */
+export interface NodeStatistics {
+  /** The node's id. */
+  node: number;
+  /** Frames in use. */
+  usedPages: number;
+  /** Frames free. */
+  freePages: number;
+  /** The system's migration threshold, in percent. */
+  threshold: number;
+  /** How often a counter on this node asked for a migration. */
+  interrupts: number;
+  /** Migrations by policy. */
+  automatic: MigrationCounts;
+  /** Migrations by call. */
+  user: MigrationCounts;
+  /** How many times a page froze here. */
+  frozen: number;
+  /** How many times a page thawed here. */
+  melted: number;
+}
+
+type Tally = Pick<NodeStatistics, "interrupts" | "automatic" | "user" | "frozen" | "melted">;
+
+export class Numa {
+  readonly counters: Counters;
+  /** By node: how many live MLDs are placed there. */
+  readonly mldLoad: number[];
+  readonly #tallies: Tally[] = [];
+  #defaultModule: PolicyModule | undefined;
+
+  constructor(readonly kernel: Kernel, readonly tunables: NumaTunables) {
+    this.mldLoad = kernel.topology.nodes.map(() => 0);
+    kernel.watcher = this.counters = new Counters(this);
+    const onByDefault = [tunables.numa_migr_default_mode, tunables.numa_refcnt_default_mode].some((
+      mode,
+    ) => mode !== 0 && mode !== 2);
+    if (this.hasMlds && onByDefault) kernel.defaultPolicy = this.defaultModule;
+  }
+
+  get hasMlds(): boolean {
+    return this.kernel.dialect.families.includes("mlds") && this.kernel.topology.mlds;
+  }
+
+  /** The module that governs memory until a process says otherwise. */
+  get defaultModule(): PolicyModule {
+    return this.#defaultModule ??= new PolicyModule(this, {});
+  }
+
+  tally(node: number): Tally {
+    return this.#tallies[node] ??= {
+      interrupts: 0,
+      automatic: { in: 0, out: 0, skipped: 0 },
+      user: { in: 0, out: 0, skipped: 0 },
+      frozen: 0,
+      melted: 0,
+    };
+  }
+
+  statistics(): NodeStatistics[] {
+    const { topology, frames } = this.kernel;
+    this.counters.ageAll();
+    return topology.nodes.map(({ id }, node) => ({
+      node: id,
+      usedPages: frames.used[node],
+      freePages: frames.capacity[node] - frames.used[node],
+      threshold: this.tunables.numa_migr_default_threshold,
+      ...structuredClone(this.tally(node)),
+    }));
+  }
+}
+
+export interface NumaProcess extends Process {
+  readonly numa: Numa;
+  readonly handles: Handles;
+  /** The MLD that process_mldlink tied it to. */
+  link: Mld | undefined;
+}
+
+/** A request to move pages of `owner`, which keeps the statistics and posts the events. */
+export class Migration implements MoveRequest {
+  readonly space: AddressSpace;
+
+  constructor(
+    readonly numa: Numa,
+    readonly caller: Process,
+    readonly owner: Process,
+    readonly sharers: Sharers,
+    readonly kind: "automatic" | "user",
+  ) {
+    this.space = owner.space;
+  }
+
+  moved(page: number, from: number, to: number): void {
+    const { numa } = this, { kernel } = numa, { nodes } = kernel.topology;
+    kernel.migrations++;
+    numa.tally(from)[this.kind].out++;
+    numa.tally(to)[this.kind].in++;
+    numa.counters.moved(this.space.frameAt(page));
+    if (!kernel.events.migration) return;
+    kernel.events.post({
+      type: "migration",
+      timeNs: kernel.nowNs,
+      pid: this.owner.pid,
+      address: page * kernel.pageSize,
+      from: nodes[from].id,
+      to: nodes[to].id,
+      automatic: this.kind === "automatic",
+    });
+  }
+
+  /** Counts a page that stays where it is. */
+  skipped(page: number): void {
+    const { kernel } = this.numa, frame = this.space.frameAt(page);
+    if (kernel.nodeIdOf(frame) !== null) {
+      this.numa.tally(kernel.frames.nodeOf(frame))[this.kind].skipped++;
+    }
+  }
+}
