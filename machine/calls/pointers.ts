@@ -1,0 +1,103 @@
+/** The forms of calls that go through a pointer into the caller's memory. The C face uses them. */
+import { badAddress, copy } from "../../kernel/access.ts";
+import { Failure } from "../../kernel/failure.ts";
+import { fault } from "../../kernel/fault.ts";
+import { pagesOf } from "../../kernel/mapping.ts";
+import { type Op, settle } from "../../kernel/op.ts";
+import * as io from "../../fs/io.ts";
+import { migrRangeMigrate } from "../../numa/migrate.ts";
+import { mldsetCreate } from "../../numa/mld.ts";
+import { migrPolicyArgsInit } from "../../numa/pm.ts";
+import { call } from "../call.ts";
+import { address, fd, integer, long, optional } from "../params.ts";
+import type { Proc } from "../system.ts";
+
+function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataView> {
+  const bytes = new Uint8Array(length);
+  return (yield* copy(caller, from, bytes, false)) ?? new DataView(bytes.buffer);
+}
+
+/** The whole buffer is checked first, so that a bad pointer loses no bytes of a FIFO. */
+function* readInto(
+  caller: Proc,
+  fd: number,
+  buffer: number,
+  count: number,
+  offset?: number,
+): Op<Failure | number> {
+  const file = caller.descriptors.peek(fd), { first, end } = pagesOf(caller, buffer, count);
+  if (file instanceof Failure) return file;
+  for (let page = first; page < end; page++) {
+    const failure = yield* fault(caller, page, true);
+    if (failure) return badAddress(buffer, failure.explain());
+  }
+  const bytes = yield* settle(io.read(caller, fd, count, offset));
+  return bytes instanceof Failure
+    ? bytes
+    : (yield* copy(caller, buffer, bytes, true)) ?? bytes.length;
+}
+
+function* writeFrom(
+  caller: Proc,
+  fd: number,
+  buffer: number,
+  count: number,
+  offset?: number,
+): Op<Failure | number> {
+  const file = caller.descriptors.peek(fd),
+    view = file instanceof Failure ? file : yield* copyIn(caller, buffer, count);
+  return view instanceof Failure
+    ? view
+    : yield* settle(io.write(caller, fd, new Uint8Array(view.buffer), offset));
+}
+
+/** The block is IRIX's, and so big-endian: a 64-bit address, a 64-bit length, a 32-bit handle. */
+function* migrateFromBlock(caller: Proc, block: number): Op<unknown> {
+  const view = yield* copyIn(caller, block, 20);
+  if (view instanceof Failure) return view;
+  return yield* migrRangeMigrate(
+    caller,
+    Number(view.getBigUint64(0)),
+    Number(view.getBigUint64(8)),
+    view.getInt32(16),
+  );
+}
+
+function* mldsetFromList(caller: Proc, list: number, count: number): Op<Failure | number> {
+  const view = yield* copyIn(caller, list, 4 * Math.max(count, 0));
+  if (view instanceof Failure) return view;
+  return mldsetCreate(caller, Array.from({ length: count }, (_, i) => view.getInt32(4 * i)));
+}
+
+function* initWordAt(caller: Proc, at: number): Op<Failure | void> {
+  const view = yield* copyIn(caller, at, 8);
+  if (view instanceof Failure) return view;
+  const before = view.getBigUint64(0);
+  view.setBigUint64(0, migrPolicyArgsInit(caller, before));
+  if (view.getBigUint64(0) !== before) {
+    return yield* copy(caller, at, new Uint8Array(view.buffer), true);
+  }
+}
+
+const transfer = [
+  fd,
+  address,
+  integer("count", 0, io.READ_MAX),
+  optional(long("offset"), undefined),
+] as const;
+
+export const POINTER_CALLS = {
+  read: call("read_into", transfer, readInto),
+  write: call("write_from", transfer, writeFrom),
+  migrate: call("migr_range_migrate_at", [address], migrateFromBlock, {
+    family: "mlds",
+    answer: () => 0,
+  }),
+  mldsetCreate: call(
+    "mldset_create_at",
+    [address, integer("count", -(2 ** 31), 65536)],
+    mldsetFromList,
+    { family: "mlds" },
+  ),
+  policyInit: call("migr_policy_args_init_at", [address], initWordAt),
+};

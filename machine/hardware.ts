@@ -1,0 +1,43 @@
+/** Checking what a machine boots with. The builder and a call log's header both come here. */
+import { checkInteger, checkObject, checkOneOf } from "../kernel/check.ts";
+import { withCosts } from "../kernel/costs.ts";
+import { type DialectName, DIALECTS } from "../kernel/dialect.ts";
+import { Topology } from "../kernel/topology.ts";
+import { checkMountOptions } from "../fs/mount.ts";
+import { type Hardware, TUNABLES } from "./system.ts";
+
+export const DEFAULT_NODES = [{ cpus: [0, 1, 2, 3], memory: "64GiB" }];
+const DEFAULT_TOPOLOGY = new Topology({ nodes: DEFAULT_NODES });
+const TUNABLE_NAMES = Object.keys(TUNABLES);
+
+/** Each part is as the user gave it, or missing. */
+export interface HardwareDescription {
+  readonly dialect?: unknown;
+  readonly topology?: unknown;
+  readonly costs?: unknown;
+  readonly sysctl?: unknown;
+  readonly root?: unknown;
+}
+
+export function checkHardware(given: HardwareDescription, topologyField = "topology"): Hardware {
+  const dialect = DIALECTS[
+    checkOneOf<DialectName>("dialect", given.dialect ?? "irix", ["irix", "reliant", "linux"])
+  ];
+  const topology = given.topology === undefined
+    ? DEFAULT_TOPOLOGY
+    : new Topology(given.topology, topologyField);
+  const sysctl = Object.entries(checkObject("sysctl", given.sysctl ?? {}, TUNABLE_NAMES))
+    .map((
+      [name, value],
+    ) => [
+      name,
+      checkInteger(`sysctl.${name}`, value, 0, TUNABLES[name as keyof typeof TUNABLES][1]),
+    ]);
+  return {
+    dialect,
+    topology,
+    costs: withCosts(topology.costs, "costs", given.costs),
+    sysctl: Object.fromEntries(sysctl),
+    root: checkMountOptions("root", given.root ?? {}),
+  };
+}

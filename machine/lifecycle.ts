@@ -1,0 +1,110 @@
+/** fork, sproc, exec and exit: the calls that touch every layer's part of a process. */
+import { AddressSpace } from "../kernel/address_space.ts";
+import { badArgument, Failure, type Result } from "../kernel/failure.ts";
+import type { Op } from "../kernel/op.ts";
+import { copySpace, leaveSpace } from "../kernel/space_lifecycle.ts";
+import { S_ISGID, S_ISUID, S_IXGRP } from "../fs/constants.ts";
+import { findExecutable } from "../fs/open.ts";
+import { WorkingDirectory } from "../fs/vfs.ts";
+import { Handles } from "../numa/handles.ts";
+import { PR_SADDR, PR_SALL, PR_SDIR, PR_SFDS, PR_SID, PR_SUMASK } from "./share.ts";
+import { Proc } from "./system.ts";
+
+function shared<T extends { users: number }>(part: T): T {
+  part.users++;
+  return part;
+}
+
+function* spawn(parent: Proc, share: number, joinsGroup: boolean): Op<Result<Proc>> {
+  const space = share & PR_SADDR
+    ? shared(parent.space)
+    : yield* copySpace(parent, joinsGroup ? parent.space.group : undefined);
+  if (space instanceof Failure) return space;
+  const child = new Proc(parent.system, {
+    space,
+    cpu: parent.cpu,
+    credentials: share & PR_SID ? parent.credentials : parent.credentials.copy(),
+    cwd: share & PR_SDIR ? shared(parent.cwd) : new WorkingDirectory(parent.cwd.directory),
+    umask: share & PR_SUMASK ? parent.umask : { ...parent.umask },
+    descriptors: share & PR_SFDS ? shared(parent.descriptors) : parent.descriptors.copy(),
+    handles: joinsGroup ? shared(parent.handles) : parent.handles.copy(),
+  });
+  child.policy = parent.policy;
+  child.link = parent.link;
+  child.maps = parent.maps;
+  return child;
+}
+
+export function fork(parent: Proc): Op<Result<Proc>> {
+  return spawn(parent, 0, false);
+}
+
+export function sproc(parent: Proc, share: number): Failure | Op<Result<Proc>> {
+  return share & ~PR_SALL
+    ? badArgument("the flags have bits that are none of the PR_ values")
+    : spawn(parent, share, true);
+}
+
+/**
+ * Gives up the caller's address space. The tasks of a process are its threads: their new calls
+ * are refused, their sleeps are interrupted, and this waits until they are out of the kernel.
+ */
+function* abandonSpace(caller: Proc): Op<void> {
+  const self = caller.kernel.actor,
+    others = (): typeof caller.actors => caller.actors.filter((actor) => actor !== self);
+  let abandoned = false;
+  caller.alive = false;
+  try {
+    while (others().length > 0) {
+      for (const actor of others()) actor.signal();
+      yield {
+        step: "exit:wait",
+        ready: () =>
+          others().length === 0 ||
+          others().some((actor) => actor.wait?.interruptible && !actor.signalled),
+        describe: () => `${others().map((actor) => actor.name).join(" and ")} to leave the kernel`,
+      };
+    }
+    yield* leaveSpace(caller.space);
+    abandoned = true;
+  } finally {
+    caller.alive = !abandoned;
+  }
+}
+
+/** exit(2). Nobody waits for a status, so the pid is gone at once. */
+export function* exit(caller: Proc): Op<void> {
+  yield* abandonSpace(caller);
+  caller.kernel.processes.delete(caller.pid);
+  caller.cwd.leave();
+  caller.handles.leave();
+  caller.descriptors.leave();
+}
+
+/** exec(2), as far as it goes without machine code: the checks, the ids, and a fresh address space. */
+export function* exec(caller: Proc, path: string): Op<Failure | void> {
+  const program = findExecutable(caller, path);
+  if (program instanceof Failure) return program;
+  const { uid, gid, mount } = program, mode = mount.options.nosuid ? 0 : program.mode;
+  program.markAccessed();
+  yield* abandonSpace(caller);
+  caller.alive = true;
+  caller.space = new AddressSpace(caller.kernel);
+  caller.maps = {};
+  caller.link = undefined;
+  caller.handles.leave();
+  caller.handles = new Handles();
+
+  const credentials = caller.credentials = caller.credentials.copy();
+  if (mode & S_ISUID) credentials.uid = uid;
+  // Without group execute, the setgid bit means record locking.
+  if (mode & S_ISGID && mode & S_IXGRP) credentials.gid = gid;
+  credentials.saved = { uid: credentials.uid, gid: credentials.gid };
+  credentials.changed = credentials.uid !== credentials.real.uid ||
+    credentials.gid !== credentials.real.gid;
+
+  const former = caller.descriptors;
+  caller.descriptors = former.copy();
+  former.leave();
+  caller.descriptors.closeForExec();
+}

@@ -1,0 +1,102 @@
+/** One run of a machine's tasks, under a seed, a token, or a search's schedule. */
+import { checkInteger, checkObject } from "../kernel/check.ts";
+import type { Chooser, Moment } from "../kernel/scheduler.ts";
+import { table, viewPrototype } from "../kernel/view.ts";
+import { replayChooser, seededChooser, tokenMismatch } from "./strategies.ts";
+import type { System } from "./system.ts";
+import { decodeToken, encodeToken } from "./token.ts";
+
+/** How `machine.run` chooses who goes next. */
+export interface RunOptions {
+  /** The same seed gives the same run. Default 0. */
+  readonly seed?: number;
+  /** Repeat the run that gave this token. */
+  readonly token?: string;
+  /** Give up with a `RangeError` after so many steps. Default 1,000,000. */
+  readonly maxSteps?: number;
+}
+
+/** One schedule of a search. A scenario passes it to `machine.run`. */
+export interface Schedule {
+  /** Which schedule of the search this is, from 0. */
+  readonly index: number;
+}
+
+/** What happened in a run. */
+export interface Run {
+  /** Repeats it exactly, on a machine and tasks made in the same way. */
+  readonly token: string;
+  /** Each step, with its time and its task. */
+  readonly timeline: string;
+}
+
+const TIMELINE_ROWS_MAX = 2000;
+
+/** A chooser, and the record of all the runs that it has steered. */
+export class Journey implements Schedule, Run {
+  readonly choices: number[] = [];
+  readonly moments: Moment[] = [];
+  runs = 0;
+
+  constructor(
+    readonly index: number,
+    readonly chooser: Chooser,
+    readonly maxSteps: number,
+    readonly audit: "step" | "end" | "never",
+  ) {}
+
+  static {
+    Object.setPrototypeOf(
+      this.prototype,
+      viewPrototype((run: Run) => `${run.timeline}\ntoken: ${run.token}`),
+    );
+  }
+
+  get token(): string {
+    return encodeToken(this.choices);
+  }
+
+  get timeline(): string {
+    const shown = this.moments.slice(-TIMELINE_ROWS_MAX),
+      omitted = this.moments.length - shown.length;
+    const rows = shown.map(({ timeNs, task, text }) => [(timeNs / 1000).toFixed(1), task, text()]);
+    return (omitted > 0 ? `(${omitted} earlier steps)\n` : "") +
+      table([["µs", "task", "step"], ...rows]);
+  }
+
+  async steer(system: System): Promise<void> {
+    const choose: Chooser = (choice) => {
+      const task = this.chooser(choice);
+      this.choices.push(task);
+      return task;
+    };
+    this.runs++;
+    await system.scheduler.run(
+      choose,
+      this.moments,
+      this.maxSteps,
+      this.audit === "step" ? () => system.audit() : undefined,
+    );
+    if (this.audit === "end") system.audit();
+  }
+}
+
+export async function runTasks(system: System, options: RunOptions | Schedule): Promise<Run> {
+  if (options instanceof Journey) {
+    await options.steer(system);
+    return options;
+  }
+  const { seed = 0, token, maxSteps = 1_000_000 } = checkObject("run's options", options, [
+    "seed",
+    "token",
+    "maxSteps",
+  ]);
+  const choices = token === undefined ? undefined : decodeToken(token);
+  const chooser = choices
+    ? replayChooser(choices)
+    : seededChooser(checkInteger("seed", seed, -Number.MAX_SAFE_INTEGER));
+  const journey = new Journey(0, chooser, checkInteger("maxSteps", maxSteps, 1), "never");
+  await journey.steer(system);
+  if (choices && choices.length !== journey.choices.length) throw tokenMismatch();
+  return journey;
+}

@@ -1,0 +1,64 @@
+/**
+ * A Unix kernel that you script. Describe a machine, make system calls on it, and get the answers
+ * that a real kernel gives, each with its reason.
+ *
+ * @example
+ * ```ts
+ * import { Machine, SyscallError } from "@kernlet/kernlet";
+ * import { makedev, S_IFBLK } from "@kernlet/kernlet/fs";
+ * import { assertThrows } from "@std/assert";
+ *
+ * const machine = Machine.builder().mount("/dev").process("user", { uid: 1000 }).build();
+ * assertThrows(
+ *   () => machine.process("user").fs.mknod("/dev/sda", S_IFBLK | 0o660, makedev(8, 0)),
+ *   SyscallError,
+ *   `EACCES: "/dev" is 0755 root:root and uid 1000 may not write to it`,
+ * );
+ * ```
+ *
+ * @module
+ */
+export { AuditError } from "./kernel/audit.ts";
+export type { Size } from "./kernel/check.ts";
+export type { DialectName } from "./kernel/dialect.ts";
+export type { ErrorCode } from "./kernel/errno.ts";
+export type {
+  CallEvent,
+  FaultEvent,
+  LockEvent,
+  MachineEvent,
+  MigrationEvent,
+} from "./kernel/events.ts";
+export type { Measurement } from "./kernel/meter.ts";
+export * from "./kernel/mman.ts";
+export { DeadlockError, type Step } from "./kernel/op.ts";
+export type { PageUse } from "./kernel/wiring.ts";
+
+export type { MachineBuilder, MapDescription, ProcessDescription } from "./machine/builder.ts";
+export type { FsCalls } from "./machine/calls/fs.ts";
+export type { MemoryCalls, ReferenceOptions, SweepOptions } from "./machine/calls/memory.ts";
+export type { NumaCalls, PlaceOptions } from "./machine/calls/numa.ts";
+export type { ProcessCalls } from "./machine/calls/process.ts";
+export { SyscallError } from "./machine/error.ts";
+export {
+  type Exploration,
+  explore,
+  type ExploreOptions,
+  type FailedSchedule,
+  type Outcome,
+  type Scenario,
+} from "./machine/explore.ts";
+export type { CString, Libc } from "./machine/libc.ts";
+export { type Declared, Machine } from "./machine/machine.ts";
+export type { Address } from "./machine/params.ts";
+export type {
+  AsyncProcess,
+  Awaitable,
+  Mapping,
+  PausedCall,
+  Process,
+  ProcessState,
+  Task,
+} from "./machine/process.ts";
+export type { Run, RunOptions, Schedule } from "./machine/run.ts";
+export * from "./machine/share.ts";
