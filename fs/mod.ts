@@ -17,3 +17,16 @@ export type { DeviceFile, Driver } from "./devices.ts";
 export type { Status } from "./inspect.ts";
 export type { MountOptions, Quota } from "./mount.ts";
 export type { FilesystemStatus } from "./mounting.ts";
+
+export type { ImageFs, ImageWarning } from "./image/calls.ts";
+export { applyCpioList, type CpioListOptions } from "./image/cpio_list.ts";
+export { listImage } from "./image/listing.ts";
+export { loadArchive } from "./image/read.ts";
+export { applyDeviceTable, type TableOptions } from "./image/table.ts";
+export type { TableDialect } from "./image/table_dialects.ts";
+export {
+  type Archive,
+  type ArchiveFormat,
+  type ArchiveOptions,
+  writeArchive,
+} from "./image/write.ts";

@@ -1,0 +1,78 @@
+/** Writes a file whole or not at all: beside its place first, and then renamed into it. */
+import { once } from "node:events";
+import {
+  closeSync,
+  fchmodSync,
+  fsyncSync,
+  lstatSync,
+  openSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeSync,
+} from "node:fs";
+import { constants } from "node:os";
+import { basename, dirname, join, resolve } from "node:path";
+import process from "node:process";
+import { setImmediate } from "node:timers/promises";
+import { InputError } from "../../kernel/input.ts";
+import { onHost } from "./host_file.ts";
+
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+const LINKS_MAX = 40;
+
+/** The real path of the file that `path` names, or would name if it were made. */
+export function placeOf(path: string): string {
+  return onHost(path, () => {
+    for (let place = path, links = 0; links <= LINKS_MAX; links++) {
+      place = join(realpathSync(dirname(place)), basename(place));
+      const stats = lstatSync(place, { throwIfNoEntry: false });
+      if (stats === undefined || stats.isFile()) return place;
+      if (!stats.isSymbolicLink()) {
+        throw new InputError("it is not an ordinary file; to write to a pipe or device, use -o -");
+      }
+      place = resolve(dirname(place), readlinkSync(place));
+    }
+    throw new InputError("too many levels of symbolic links");
+  });
+}
+
+export async function writeWhole(path: string, chunks: Iterable<Uint8Array>): Promise<void> {
+  const place = placeOf(path), draft = join(dirname(place), `.kernlet-${crypto.randomUUID()}`);
+  const former = onHost(path, () => lstatSync(place, { throwIfNoEntry: false }));
+  const handlers = SIGNALS.map((signal) => (): void => {
+    rmSync(draft, { force: true });
+    process.exit(128 + constants.signals[signal]);
+  });
+  SIGNALS.forEach((signal, i) => process.on(signal, handlers[i]));
+  let fd: number | undefined;
+  try {
+    const file = fd = onHost(path, () => openSync(draft, "wx", former ? 0o600 : 0o666));
+    for (const chunk of chunks) {
+      for (let done = 0; done < chunk.length;) {
+        done += onHost(path, () => writeSync(file, chunk, done, chunk.length - done));
+      }
+      // Signals are only heard between turns of the event loop.
+      await setImmediate();
+    }
+    onHost(path, () => {
+      // An initramfs may hold keys, and its mode may be what protects them.
+      if (former) fchmodSync(file, former.mode & 0o777);
+      fsyncSync(file);
+      renameSync(draft, place);
+    });
+  } finally {
+    SIGNALS.forEach((signal, i) => process.off(signal, handlers[i]));
+    if (fd !== undefined) {
+      closeSync(fd);
+      rmSync(draft, { force: true });
+    }
+  }
+}
+
+export async function writeToStdout(chunks: Iterable<Uint8Array>): Promise<void> {
+  for (const chunk of chunks) {
+    if (!process.stdout.write(chunk)) await once(process.stdout, "drain");
+  }
+}
