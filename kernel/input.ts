@@ -102,7 +102,9 @@ function utf16Kind([a, b, c, d]: Uint8Array): string | undefined {
 
 /** The text of a file as UTF-8 without a byte-order mark. Chunks may end anywhere. */
 export async function* readText(input: Input): Chunks {
-  const [head, chunks] = await peek(readBytes(input), 4);
+  let [head, chunks] = await peek(readBytes(input), 2);
+  // More is awaited only if it could matter, since a short line from a pipe may want its answer.
+  if (head[0] === 0 || head[1] === 0 || head[0] === 0xef) [head, chunks] = await peek(chunks, 4);
   const kind = utf16Kind(head), decoder = kind && new TextDecoder(kind);
   let skip = head[0] === 0xef && head[1] === 0xbb && head[2] === 0xbf ? 3 : 0;
   for await (const chunk of chunks) {

@@ -7,7 +7,7 @@ import { Failure, type Result } from "./failure.ts";
 import { CHANGED, NO_FRAME } from "./frames.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Op } from "./op.ts";
-import { PageTable } from "./page_table.ts";
+import { CAN_WRITE, PageTable } from "./page_table.ts";
 import { allocatePage } from "./placement.ts";
 import type { Policy } from "./policy.ts";
 import type { Process } from "./process.ts";
@@ -156,12 +156,16 @@ export class PageObject {
     return found;
   }
 
-  /** Zeroes the last page past the end, where a mapping may have scribbled. */
+  /**
+   * Zeroes the last page past the end, where a mapping may have scribbled. The next store to it
+   * will fault, since a page that the file has grown into needs more blocks.
+   */
   #zeroTail(): void {
     const { kernel } = this, offset = this.size % kernel.pageSize;
     const frame = offset === 0 ? NO_FRAME : this.frameAt(kernel.pageOf(this.size));
     if (frame === NO_FRAME) return;
     kernel.contents.zeroFrom(frame, offset);
+    kernel.entries.revokeAll(frame, CAN_WRITE);
     kernel.frames.mark(frame, CHANGED);
   }
 }

@@ -81,6 +81,16 @@ export class Entries extends Rows {
     this.words[entry + FLAGS] &= ~access;
   }
 
+  revokeAll(frame: number, access: number): void {
+    for (
+      let entry = this.firstMapping(frame);
+      entry !== NO_ENTRY;
+      entry = this.nextMapping(entry)
+    ) {
+      this.revoke(entry, access);
+    }
+  }
+
   /** The start of a frame's reverse map. */
   firstMapping(frame: number): number {
     return this.frames.words[frame + RMAP];
