@@ -110,7 +110,7 @@ function readRequest(args: string[]): Request {
 
 function sameFile(path: string, place: string | undefined): boolean {
   try {
-    return realpathSync(path) === place;
+    return realpathSync.native(path) === place;
   } catch {
     // Reading it will say what is wrong.
     return false;
@@ -120,7 +120,9 @@ function sameFile(path: string, place: string | undefined): boolean {
 /** Keeps the last build's archive out of this one. */
 function excluding(root: string, place: string | undefined): (path: string) => boolean {
   if (place === undefined) return () => false;
-  const inside = `/${relative(onHost(root, () => realpathSync(root)), place).replaceAll(sep, "/")}`;
+  const inside = `/${
+    relative(onHost(root, () => realpathSync.native(root)), place).replaceAll(sep, "/")
+  }`;
   return (path) => {
     if (path === inside) warn(`kernlet image: ${quote(path)} is the output, and is left out`);
     return path === inside;

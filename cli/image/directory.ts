@@ -94,7 +94,7 @@ export function loadDirectory(
   const exclude = checkFunction("exclude", options.exclude ?? (() => false));
   const top = onHost(checkString("directory", directory), (path) => {
     if (!statSync(path).isDirectory()) throw new InputError("it is not a directory");
-    return realpathSync(path).replace(/\/$/, "");
+    return realpathSync.native(path).replace(/\/$/, "");
   });
   const filler = new Filler(fs), linked = new Map<string, string>();
   try {

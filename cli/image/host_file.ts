@@ -21,8 +21,9 @@ export function onHost<T>(path: string, act: (path: string | Buffer) => T): T {
   try {
     return act(native(path));
   } catch (error) {
-    const blamed = blameFile(quote(path), error);
-    throw blamed instanceof UsageError ? new InputError(blamed.message) : blamed;
+    // Deno gives some of the host's errors no code, such as a file too large or a denied permission.
+    const blamed = blameFile(quote(path), error), { message } = blamed as Error;
+    throw new InputError(blamed instanceof UsageError ? message : `${quote(path)}: ${message}`);
   }
 }
 

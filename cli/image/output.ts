@@ -10,6 +10,7 @@ import {
   realpathSync,
   renameSync,
   rmSync,
+  statSync,
   writeSync,
 } from "node:fs";
 import { constants } from "node:os";
@@ -25,13 +26,12 @@ const LINKS_MAX = 40;
 /** The real path of the file that `path` names, or would name if it were made. */
 export function placeOf(path: string): string {
   return onHost(path, () => {
+    if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) {
+      throw new InputError("it is not an ordinary file; to write to a pipe or device, use -o -");
+    }
     for (let place = path, links = 0; links <= LINKS_MAX; links++) {
-      place = join(realpathSync(dirname(place)), basename(place));
-      const stats = lstatSync(place, { throwIfNoEntry: false });
-      if (stats === undefined || stats.isFile()) return place;
-      if (!stats.isSymbolicLink()) {
-        throw new InputError("it is not an ordinary file; to write to a pipe or device, use -o -");
-      }
+      place = join(realpathSync.native(dirname(place)), basename(place));
+      if (!lstatSync(place, { throwIfNoEntry: false })?.isSymbolicLink()) return place;
       place = resolve(dirname(place), readlinkSync(place));
     }
     throw new InputError("too many levels of symbolic links");

@@ -17,18 +17,27 @@ export async function applyLines(
   input: Input,
   apply: (text: string) => void,
 ): Promise<ImageWarning[]> {
+  let empty = true;
   for await (const [raw, line] of readLines(input, LINE_BYTES_MAX)) {
     // Files joined with cat have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
     const text = raw === "\x1a" ? "" : raw.replace(/^\ufeff/, "");
-    if (text.includes("\0")) throw new InputError("it has a NUL byte, so this is not text", line);
-    if (/^\s*(#|$)/.test(text)) continue;
+    empty = false;
+    if (/^\s*(#[^\0]*)?$/.test(text)) continue;
+    const control = /(?![\t\v\f])\p{Cc}/u.exec(text)?.[0];
+    if (control) {
+      throw new InputError(`it has the control character ${quote(control)}, so is not text`, line);
+    }
     filler.line = line;
+    if (/\p{Cs}/u.test(text.split(/\s#/)[0])) {
+      filler.warn("the line is not UTF-8, and its bytes are used as they are");
+    }
     try {
       apply(text);
     } catch (error) {
       throw blameInput(error, line);
     }
   }
+  if (empty) filler.warn("it is empty");
   return filler.finish();
 }
 

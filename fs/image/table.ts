@@ -123,11 +123,17 @@ class Table {
         return false;
       }
     }
-    const rdev = isDevice(type) ? this.#device(path, fields, found) : 0;
-    const replaces = rules.renumbers === "always" && (isDevice(type) || type === "fifo");
-    if (found && found.type !== type && !(replaces && found.type !== "dir")) {
-      throw new InputError(`${quote(path)} is ${typeName(found.type)}, not ${typeName(type)}`);
+    if (found && found.type !== type) {
+      const problem = `${quote(path)} is ${typeName(found.type)}, not ${typeName(type)}`;
+      if (rules.otherType === "restamp") {
+        filler.warn(`${problem}, and ${rules.tool} changes only its owner and mode`);
+        this.#own(path, found, fields);
+        return true;
+      }
+      const replaceable = found.type !== "dir" && (isDevice(type) || type === "fifo");
+      if (rules.otherType === "refuse" || !replaceable) throw new InputError(problem);
     }
+    const rdev = isDevice(type) ? this.#device(path, fields, found) : 0;
     if (found?.type === type && found.rdev === rdev) this.#own(path, found, fields);
     else filler.put({ path, type, mode: fields.mode!, uid: fields.uid, gid: fields.gid, rdev });
     return true;
@@ -137,8 +143,9 @@ class Table {
   #device(path: string, fields: Fields, found: Status | undefined): number {
     const { tool, stores, renumbers } = this.rules;
     const asked: Numbers = [fields.major, fields.minor];
+    const zero = fields.count === 0 && asked.includes(0);
     const keeps = found !== undefined && isDevice(found.type) &&
-      (renumbers === "never" || (renumbers === "unless-zero" && asked.includes(0)));
+      (renumbers === "never" || (renumbers === "unless-zero" && zero));
     const stored = keeps ? [major(found.rdev), minor(found.rdev)] : stores(asked);
     if (stored.join() !== asked.join() && !this.#numbersReported) {
       this.#numbersReported = true;

@@ -39,7 +39,12 @@ export interface TableRules {
   readonly missingParent: Reaction;
   /** `f` and `d` act on what a symbolic link leads to. */
   readonly followsLinks: boolean;
-  /** When a line changes a node that exists: always, its numbers too if neither is 0, or never those. */
+  /**
+   * When the name is taken by a file of another type. `replace` is for nodes, and spares
+   * directories; `restamp` gives the file that is there the line's owner and mode.
+   */
+  readonly otherType: "replace" | "restamp" | "refuse";
+  /** Whether a node that exists takes a later line's numbers. A range overrides `unless-zero`. */
   readonly renumbers: "always" | "unless-zero" | "never";
 }
 
@@ -64,6 +69,7 @@ export const TABLE_RULES: Readonly<Record<TableDialect, TableRules>> = {
     makesParents: true,
     missingParent: "refuse",
     followsLinks: true,
+    otherType: "replace",
     renumbers: "always",
   },
   openembedded: {
@@ -85,6 +91,7 @@ export const TABLE_RULES: Readonly<Record<TableDialect, TableRules>> = {
     makesParents: false,
     missingParent: "skip",
     followsLinks: true,
+    otherType: "refuse",
     renumbers: "never",
   },
   "mtd-utils": {
@@ -105,6 +112,7 @@ export const TABLE_RULES: Readonly<Record<TableDialect, TableRules>> = {
     makesParents: false,
     missingParent: "skip",
     followsLinks: false,
+    otherType: "refuse",
     renumbers: "unless-zero",
   },
   genext2fs: {
@@ -125,6 +133,7 @@ export const TABLE_RULES: Readonly<Record<TableDialect, TableRules>> = {
     makesParents: false,
     missingParent: "skip",
     followsLinks: false,
+    otherType: "restamp",
     renumbers: "never",
   },
 };
