@@ -108,6 +108,9 @@ export function undedicate(
 /**
  * Raw I/O: a device moves bytes straight to or from the frames, behind the page tables' back.
  * So the frames are held for the whole transfer, even if the process unmaps them.
+ *
+ * Incoming bytes land at the end. Outgoing ones are taken at the start, since a frame that is
+ * copy-on-write may by the end have passed to another process, with that one's secrets in it.
  */
 export function* rawTransfer(
   caller: Process,
@@ -116,25 +119,25 @@ export function* rawTransfer(
   toMemory: boolean,
 ): Op<Failure | void> {
   const { kernel, space } = caller, { frames, contents, pageSize } = kernel;
-  const { first, end } = pagesOf(caller, address, bytes.length), held: number[] = [];
+  const held: { frame: number; offset: number; part: Uint8Array }[] = [];
   try {
-    for (let page = first; page < end; page++) {
+    for (let done = 0; done < bytes.length;) {
+      const page = kernel.pageOf(address + done), offset = (address + done) % pageSize;
       const failure = yield* fault(caller, page, toMemory);
       if (failure) return badAddress(address, failure.explain());
-      held.push(space.frameAt(page));
-      if (space.frameAt(page) !== NO_FRAME) frames.hold(space.frameAt(page), IO_HOLD);
+      const frame = space.frameAt(page), part = bytes.subarray(done, done + pageSize - offset);
+      done += part.length;
+      if (frame === NO_FRAME) continue;
+      frames.hold(frame, IO_HOLD);
+      held.push({ frame, offset, part });
+      if (!toMemory) contents.read(frame, offset, part);
     }
     yield { step: "raw-io:transfer", untilNs: kernel.nowNs + kernel.costs.diskNs };
-    let done = 0;
-    for (const frame of held) {
-      const offset = (address + done) % pageSize,
-        part = bytes.subarray(done, done + pageSize - offset);
-      if (toMemory) contents.write(frame, offset, part);
-      else contents.read(frame, offset, part);
-      done += part.length;
+    if (toMemory) {
+      for (const { frame, offset, part } of held) contents.write(frame, offset, part);
     }
   } finally {
-    for (const frame of held) if (frame !== NO_FRAME) frames.release(frame, IO_HOLD);
+    for (const { frame } of held) frames.release(frame, IO_HOLD);
   }
 }
 

@@ -1,7 +1,7 @@
 /** The kinds of argument that calls take: how each is checked, and how a call log spells it. */
 import { checkInteger, checkList, checkString, wrongType, wrongValue } from "../kernel/check.ts";
 import * as mman from "../kernel/mman.ts";
-import { decode, encode, hex, octal, quote } from "../kernel/text.ts";
+import { decode, encode, hex, octal, plural, quote } from "../kernel/text.ts";
 import * as files from "../fs/constants.ts";
 import * as numa from "../numa/constants.ts";
 import * as share from "./share.ts";
@@ -130,7 +130,10 @@ export const data: Param<Uint8Array> = {
   },
   fromLog: same,
   toLog: decode,
-  show: (bytes) => bytes.length > 40 ? `${bytes.length} bytes` : quote(decode(bytes)),
+  show: (bytes) =>
+    bytes.length > 40 || bytes.some((byte) => byte > 0x7e)
+      ? plural(bytes.length, "byte")
+      : quote(decode(bytes)),
 };
 
 export const device: Param<number> = {

@@ -210,6 +210,15 @@ Deno.test("raw I/O lands in the caller's page across a fork or munmap", () => {
   refuses(() => memory.rawIn(at, "x"), "EFAULT", "bad-address");
 });
 
+Deno.test("raw output never shows what another process stored", () => {
+  const { p, memory } = boot(), at = memory.mmap(0, PAGE);
+  memory.write(at, "mine");
+  const child = p.fork(), out = p.pauseAt("raw-io:transfer", ({ memory }) => memory.rawOut(at, 4));
+  memory.munmap(at, PAGE);
+  child.memory.write(at, "hers");
+  assertEquals(text(out.resume()), "mine");
+});
+
 Deno.test("listeners hear events in order, may make calls, and can stop", () => {
   const { machine, memory, fs } = boot(), at = memory.mmap(0, PAGE), heard: MachineEvent[] = [];
   const stops = (["call", "fault", "lock"] as const).map((type) =>
