@@ -6,7 +6,7 @@ import { InputError } from "@kernlet/kernlet";
 import { writeArchive } from "@kernlet/kernlet/fs";
 import { loadDirectory } from "../cli/image/directory.ts";
 import { writeWhole } from "../cli/image/output.ts";
-import { emptyFs, lineOf, linesOf, opened, pathsOf } from "./image_support.ts";
+import { emptyFs, lineOf, linesOf, opened, pathsOf, run } from "./image_support.ts";
 import { inScratch, kernlet, ROOT } from "./support.ts";
 
 interface Project {
@@ -206,3 +206,16 @@ Deno.test("a script can leave paths out, and change a file without touching the 
     ]);
     assertThrows(() => loadDirectory(fs, at("absent")), InputError, "no such file");
   }));
+
+Deno.test({
+  name: "a host name that is not UTF-8 is kept or refused, never changed",
+  ignore: Deno.build.os !== "linux",
+  fn: () =>
+    inScratch((folder) => {
+      run("sh", ["-c", String.raw`: > "$(printf 'caf\351')"`], folder);
+      const fs = emptyFs(), load = (): unknown => loadDirectory(fs, folder);
+      const [seen] = host.readdirSync(folder, { encoding: "buffer" });
+      if (seen[3] === 0xe9) assertEquals([load(), pathsOf(fs)], [[], ["/caf\udce9"]]);
+      else assertThrows(load, InputError, "is not UTF-8");
+    }),
+});

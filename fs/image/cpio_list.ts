@@ -143,7 +143,7 @@ export async function applyCpioList(
   const filler: Filler = new Filler(fs, (path) =>
     filler.warn(
       `the parent directory ${quote(path)} is missing, and is made with mode 0755; ` +
-        "from gen_init_cpio's archive, Linux would drop the entry",
+        "gen_init_cpio would not make it, and Linux drops an entry that has none",
     ));
   const applier = new List(filler, options);
   return await applyLines(filler, list, (text) => applier.apply(text));
