@@ -3,24 +3,25 @@
  * the page table, then the cache, then the counters. Anything else is an operation that faults.
  */
 import { cause, type Failure, type Result } from "./failure.ts";
-import { fault } from "./fault.ts";
-import { NO_FRAME, WATCH } from "./frames.ts";
+import { fault, faultAtOnce } from "./fault.ts";
+import { NO_FRAME } from "./frames.ts";
 import type { Op } from "./op.ts";
-import { CAN_READ, CAN_WRITE, FLAGS, FRAME } from "./page_table.ts";
 import type { Process } from "./process.ts";
 import { concat, decode, hex } from "./text.ts";
 
-/** From `translate` and `reference`: the access cannot be made without a fault. */
+/** From `translate` and `reference`: the access needs a fault that may sleep or fail. */
 export const MUST_FAULT = -2;
 /** From `reference`: the cache had the line. */
 export const HIT = -1;
 
 /** The frame that an access to `page` reaches, or MUST_FAULT. */
-function translate({ space }: Process, page: number, write: boolean): number {
-  const entry = space.find(page), { words } = space.entries;
-  return (words[entry + FLAGS] & (write ? CAN_WRITE : CAN_READ)) === 0
-    ? MUST_FAULT
-    : words[entry + FRAME];
+function translate(caller: Process, page: number, write: boolean): number {
+  const { space } = caller, { entries } = space, entry = space.find(page);
+  return entries.allows(entry, write) ? entries.frameOf(entry) : firstTouch(caller, page, write);
+}
+
+function firstTouch(caller: Process, page: number, write: boolean): number {
+  return faultAtOnce(caller, page, write) ? caller.space.frameAt(page) : MUST_FAULT;
 }
 
 /** Charges for a reference. It may move the page, so the bytes must be dealt with first. */
@@ -36,7 +37,7 @@ function charge(
   kernel.nowNs += kernel.costs.referenceNs;
   if (frame === NO_FRAME || !cpu.reference(frame, offset, write)) return HIT;
   const home = kernel.frames.nodeOf(frame);
-  if (kernel.frames.words[frame + WATCH] !== 0) kernel.watcher?.missed(caller, frame, page, offset);
+  if (kernel.frames.watchOf(frame) !== 0) kernel.watcher?.missed(caller, frame, page, offset);
   return home;
 }
 
@@ -92,14 +93,22 @@ function tryStore(caller: Process, address: number, byte: number): boolean {
   return true;
 }
 
+/** Touches from `done` bytes on, up to the first page that must fault; returns how far it got. */
+function touchResident(caller: Process, address: number, length: number, done: number): number {
+  while (done < length && tryStore(caller, address + done, 1)) done += caller.kernel.pageSize;
+  return done;
+}
+
 /** Stores 1 at `address` and at each page's distance from it. A refused store ends it. */
 export function* touch(caller: Process, address: number, length: number): Op<Failure | void> {
-  const { kernel } = caller;
-  for (let done = 0; done < length; done += kernel.pageSize) {
-    while (!tryStore(caller, address + done, 1)) {
-      const failure = yield* fault(caller, kernel.pageOf(address + done), true);
-      if (failure) return failure;
-    }
+  const { kernel, space } = caller, first = kernel.pageOf(address);
+  const region = space.regions.at(first);
+  if (region?.protection && space.flagsAt(first) === 0) {
+    kernel.expectPages(Math.min(kernel.pageAfter(length), region.end - first));
+  }
+  for (let done = 0; (done = touchResident(caller, address, length, done)) < length;) {
+    const failure = yield* fault(caller, kernel.pageOf(address + done), true);
+    if (failure) return failure;
   }
 }
 

@@ -6,7 +6,7 @@
  * checked only when the kernel is at rest; all else must hold between any two steps.
  */
 import type { AddressSpace } from "./address_space.ts";
-import { BUFFERED, HOLDS, LIVE, NO_FRAME, SLOT } from "./frames.ts";
+import { NO_FRAME } from "./frames.ts";
 import type { Kernel } from "./kernel.ts";
 import { PROT_NONE, PROT_WRITE } from "./mman.ts";
 import { ACCESS, CAN_WRITE, NO_ENTRY } from "./page_table.ts";
@@ -35,7 +35,7 @@ export function auditKernel(kernel: Kernel): void {
       broken(`shared memory ${object.id} has pages and no mapping`);
     }
     for (const index of slots.presentPages()) {
-      if (kernel.frames.words[slots.frameAt(index) + SLOT] !== slots.find(index)) {
+      if (kernel.frames.slotOf(slots.frameAt(index)) !== slots.find(index)) {
         broken(`page ${index} of object ${object.id} is in a frame that does not point back to it`);
       }
       if (atRest && index * kernel.pageSize >= object.size) {
@@ -87,7 +87,7 @@ function auditSpace(space: AddressSpace): number {
     }
     if (frame !== NO_FRAME) {
       mappings++;
-      if (!frames.has(frame, LIVE)) complain("maps a free frame");
+      if (!frames.isLive(frame)) complain("maps a free frame");
       if (frames.isSwapped(frame) && flags & ACCESS) complain("is in swap, yet accessible");
     }
     if (
@@ -110,15 +110,15 @@ function auditFrames({ frames, entries, contents, topology }: Kernel, atRest: bo
   const used = frames.used.map(() => 0);
   let chained = 0, buffers = 0, live = 0;
   for (let frame = frames.width; frame < frames.end; frame += frames.width) {
-    if (!frames.has(frame, LIVE)) continue;
+    if (!frames.isLive(frame)) continue;
     const complain = (what: string): never => broken(`frame ${frame / frames.width} ${what}`);
     live++;
     used[frames.nodeOf(frame)]++;
-    if (frames.has(frame, BUFFERED)) buffers++;
-    const uses = frames.uses(frame), holds = frames.words[frame + HOLDS];
+    if (frames.isBuffered(frame)) buffers++;
+    const uses = frames.uses(frame), holds = frames.holds(frame);
     let mappings = 0;
     for (
-      let entry = entries.firstMapping(frame);
+      let entry = frames.firstMapping(frame);
       entry !== NO_ENTRY;
       entry = entries.nextMapping(entry)
     ) {
@@ -131,7 +131,7 @@ function auditFrames({ frames, entries, contents, topology }: Kernel, atRest: bo
       complain(`counts ${uses} uses, which its reverse map does not match`);
     }
     if (atRest ? holds !== 0 : holds < 0) complain("is held by no operation");
-    if (frames.hasSlot(frame) && entries.frameOf(frames.words[frame + SLOT]) !== frame) {
+    if (frames.hasSlot(frame) && entries.frameOf(frames.slotOf(frame)) !== frame) {
       complain("claims a slot that holds another frame");
     }
     if (uses === 0 && holds === 0 && !frames.hasSlot(frame)) {

@@ -3,7 +3,7 @@
  * live in the frame's own row, each as `offset << 8 | byte`. A third gets it a buffer, which
  * reaches only as far into the page as has been written.
  */
-import { BUFFERED, DATA, type Frames } from "./frames.ts";
+import type { Frames } from "./frames.ts";
 
 const EMPTY = new Uint8Array(0);
 
@@ -18,9 +18,9 @@ export class Contents {
   }
 
   load(frame: number, offset: number): number {
-    const { words } = this.frames;
-    const first = words[frame + DATA], second = words[frame + DATA + 1];
-    if (this.frames.has(frame, BUFFERED)) {
+    const { frames } = this, data = frames.dataOf(frame);
+    const first = frames.words[data], second = frames.words[data + 1];
+    if (frames.isBuffered(frame)) {
       const buffer = this.#buffers[first];
       return offset < buffer.length ? buffer[offset] : 0;
     }
@@ -30,28 +30,29 @@ export class Contents {
   }
 
   store(frame: number, offset: number, byte: number): void {
-    if (!this.frames.has(frame, BUFFERED)) {
-      const { words } = this.frames;
-      const first = words[frame + DATA], second = words[frame + DATA + 1];
-      const pair = byte === 0 ? 0 : offset << 8 | byte;
-      if (second !== 0 && second >>> 8 === offset) return void (words[frame + DATA + 1] = pair);
-      if (first === 0 || first >>> 8 === offset) return void (words[frame + DATA] = pair);
-      if (second === 0) return void (words[frame + DATA + 1] = pair);
+    const { frames } = this, { words } = frames, data = frames.dataOf(frame);
+    if (!frames.isBuffered(frame)) {
+      const first = words[data],
+        second = words[data + 1],
+        pair = byte === 0 ? 0 : offset << 8 | byte;
+      if (second !== 0 && second >>> 8 === offset) return void (words[data + 1] = pair);
+      if (first === 0 || first >>> 8 === offset) return void (words[data] = pair);
+      if (second === 0) return void (words[data + 1] = pair);
     }
     this.#buffer(frame, offset + 1)[offset] = byte;
   }
 
   /** Copies bytes out of a frame, over `into`, which must hold zeros. */
   read(frame: number, offset: number, into: Uint8Array): void {
-    const { words } = this.frames;
-    if (this.frames.has(frame, BUFFERED)) {
-      const buffer = this.#buffers[words[frame + DATA]];
+    const { frames } = this, { words } = frames, data = frames.dataOf(frame);
+    if (frames.isBuffered(frame)) {
+      const buffer = this.#buffers[words[data]];
       const whole = offset === 0 && buffer.length <= into.length;
       return into.set(whole ? buffer : buffer.subarray(offset, offset + into.length));
     }
-    for (let i = 0; i < 2; i++) {
-      const pair = words[frame + DATA + i], at = (pair >>> 8) - offset;
-      if (pair !== 0 && at >= 0 && at < into.length) into[at] = pair & 0xff;
+    for (let i = data; i < data + 2; i++) {
+      const at = (words[i] >>> 8) - offset;
+      if (words[i] !== 0 && at >= 0 && at < into.length) into[at] = words[i] & 0xff;
     }
   }
 
@@ -62,64 +63,39 @@ export class Contents {
 
   /** Zeroes a page from `offset` to its end. */
   zeroFrom(frame: number, offset: number): void {
-    const { words } = this.frames;
-    if (this.frames.has(frame, BUFFERED)) {
-      return void this.#buffers[words[frame + DATA]].fill(0, offset);
-    }
-    for (let i = frame + DATA; i < frame + DATA + 2; i++) {
-      if (words[i] >>> 8 >= offset) words[i] = 0;
-    }
+    const { frames } = this, { words } = frames, data = frames.dataOf(frame);
+    if (frames.isBuffered(frame)) return void this.#buffers[words[data]].fill(0, offset);
+    for (let i = data; i < data + 2; i++) if (words[i] >>> 8 >= offset) words[i] = 0;
   }
 
   /** Gives the fresh frame `to` a copy of the bytes of `from`. */
   copy(from: number, to: number): void {
-    const { words } = this.frames;
-    if (this.frames.has(from, BUFFERED)) {
-      return this.write(to, 0, this.#buffers[words[from + DATA]]);
-    }
-    words[to + DATA] = words[from + DATA];
-    words[to + DATA + 1] = words[from + DATA + 1];
-  }
-
-  /** Gives the fresh frame `to` the bytes of `from`, which is left with zeros. */
-  handOver(from: number, to: number): void {
-    const { frames } = this, { words } = frames;
-    words[to + DATA] = words[from + DATA];
-    words[to + DATA + 1] = words[from + DATA + 1];
-    words[from + DATA] = words[from + DATA + 1] = 0;
-    if (frames.has(from, BUFFERED)) frames.mark(to, BUFFERED);
-    frames.unmark(from, BUFFERED);
+    const { frames } = this, { words } = frames, data = frames.dataOf(from);
+    if (frames.isBuffered(from)) return this.write(to, 0, this.#buffers[words[data]]);
+    words.copyWithin(frames.dataOf(to), data, data + 2);
   }
 
   /** Forgets the bytes of a frame that is being freed. */
   discard(frame: number): void {
-    if (!this.frames.has(frame, BUFFERED)) return;
-    const index = this.frames.words[frame + DATA];
+    const { frames } = this, index = frames.words[frames.dataOf(frame)];
+    if (!frames.isBuffered(frame)) return;
     this.#buffers[index] = EMPTY;
     this.#vacant.push(index);
   }
 
   /** The frame's buffer, made or grown so that it has at least `length` bytes. */
   #buffer(frame: number, length: number): Uint8Array {
-    const { frames } = this, { words } = frames;
-    const buffered = frames.has(frame, BUFFERED);
-    if (buffered) {
-      const buffer = this.#buffers[words[frame + DATA]];
-      if (buffer.length >= length) return buffer;
-    } else {
-      length = Math.max(
-        length,
-        (words[frame + DATA] >>> 8) + 1,
-        (words[frame + DATA + 1] >>> 8) + 1,
-      );
-    }
+    const { frames } = this, { words } = frames, data = frames.dataOf(frame);
+    const buffered = frames.isBuffered(frame);
+    if (!buffered) length = Math.max(length, (words[data] >>> 8) + 1, (words[data + 1] >>> 8) + 1);
+    else if (this.#buffers[words[data]].length >= length) return this.#buffers[words[data]];
     const larger = new Uint8Array(Math.max(64, 2 ** (32 - Math.clz32(length - 1))));
     this.read(frame, 0, larger);
     if (!buffered) {
-      frames.mark(frame, BUFFERED);
-      words[frame + DATA] = this.#vacant.pop() ?? this.#buffers.length;
-      words[frame + DATA + 1] = 0;
+      frames.markBuffered(frame);
+      words[data] = this.#vacant.pop() ?? this.#buffers.length;
+      words[data + 1] = 0;
     }
-    return this.#buffers[words[frame + DATA]] = larger;
+    return this.#buffers[words[data]] = larger;
   }
 }

@@ -7,7 +7,6 @@
  * frame carries a coarse directory: one bit for every group of CPUs that has fetched from it.
  */
 import { latencyNs } from "./costs.ts";
-import { CACHED_BY, NODE_MASK, SERIAL, STATE } from "./frames.ts";
 import type { Kernel } from "./kernel.ts";
 
 const EXCLUSIVE = 1;
@@ -52,7 +51,7 @@ export class Cpu {
 
   /** Passes one reference through the cache, and charges a miss. Returns whether it missed. */
   reference(frame: number, offset: number, write: boolean): boolean {
-    const line = (this.kernel.frames.words[frame + SERIAL] << this.#pageLinesShift) |
+    const line = (this.kernel.frames.serialOf(frame) << this.#pageLinesShift) |
       (offset >> this.#lineShift);
     const set = (line & this.#setMask) * this.#ways, tags = this.#tags;
     const exclusive = line << 1 | EXCLUSIVE;
@@ -88,7 +87,7 @@ export class Cpu {
     if (end > set) tags[set] = tag;
     if (found !== 0) return false;
 
-    const home = this.kernel.frames.words[frame + STATE] & NODE_MASK;
+    const home = this.kernel.frames.nodeOf(frame);
     this.misses[home]++;
     this.kernel.nowNs += this.latenciesNs[home];
     return true;
@@ -96,9 +95,8 @@ export class Cpu {
 
   /** Takes the line from other caches (a write) or shares it with them. Returns whether any had it. */
   #snoop(frame: number, set: number, exclusive: number, write: boolean): boolean {
-    const { frames: { words }, cpus } = this.kernel;
-    let groups = words[frame + CACHED_BY];
-    words[frame + CACHED_BY] = groups | this.#groupBit;
+    const { frames, cpus } = this.kernel;
+    let groups = frames.addCachers(frame, this.#groupBit);
     if (cpus.length <= GROUPS) groups &= ~this.#groupBit;
     let shared = false;
     for (; groups !== 0; groups &= groups - 1) {

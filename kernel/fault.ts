@@ -10,7 +10,7 @@ import { NO_FRAME } from "./frames.ts";
 import { PAGE_LOCK, RMAP_LOCK, SPACE_LOCK } from "./locks.ts";
 import { PROT_NONE, PROT_WRITE } from "./mman.ts";
 import type { Op, Wait } from "./op.ts";
-import { ACCESS, CAN_READ, CAN_WRITE, WIRED } from "./page_table.ts";
+import { ACCESS, CAN_READ, WIRED } from "./page_table.ts";
 import { allocatePage } from "./placement.ts";
 import type { Process } from "./process.ts";
 import { hex } from "./text.ts";
@@ -37,7 +37,7 @@ const refusedByFile = cause("SIGBUS", "file-refused", (why: string) => why);
 /** Makes `page` accessible. When this returns, the access can be made at once. */
 export function* fault(caller: Process, page: number, write: boolean): Op<Failure | undefined> {
   const { kernel, space } = caller, { frames, locks } = kernel;
-  while ((space.flagsAt(page) & (write ? CAN_WRITE : CAN_READ)) === 0) {
+  while (!space.entries.allows(space.find(page), write)) {
     const source = sourceFrame(caller, page);
     const wait = locks.count === 0 ? undefined : obstacle(caller, source);
     if (wait !== undefined) {
@@ -86,6 +86,25 @@ export function* fault(caller: Process, page: number, write: boolean): Op<Failur
   return undefined;
 }
 
+/**
+ * Serves the commonest fault without starting an operation. The first touch of private anonymous
+ * memory locks no page, so it has nothing to yield for unless tasks are taking turns. Returns
+ * false, having done nothing, for any other fault and for one that would fail.
+ */
+export function faultAtOnce(caller: Process, page: number, write: boolean): boolean {
+  const { kernel, space } = caller;
+  if (kernel.actor.stepping || kernel.locks.count > 0 || space.flagsAt(page) !== 0) return false;
+  const region = space.regions.at(page);
+  if (region === undefined || region.object !== undefined || !permits(region, write)) return false;
+  if (install(caller, region, page, NO_FRAME, write) !== undefined) return false;
+  served(caller, page, "zero");
+  return true;
+}
+
+function permits({ protection }: Region, write: boolean): boolean {
+  return write ? (protection & PROT_WRITE) !== 0 : protection !== PROT_NONE;
+}
+
 /** The frame that holds the page's bytes now: the mapped one, or else its object's. */
 function sourceFrame({ space }: Process, page: number): number {
   const mapped = space.frameAt(page);
@@ -108,9 +127,7 @@ function permittingRegion(
 ): Result<Region> {
   const region = space.regions.at(page), address = page * kernel.pageSize;
   if (region === undefined) return unmapped(address);
-  if (write ? (region.protection & PROT_WRITE) === 0 : region.protection === PROT_NONE) {
-    return protectedPage(address, write);
-  }
+  if (!permits(region, write)) return protectedPage(address, write);
   const { object, bias } = region;
   return object && (page + bias) * kernel.pageSize >= object.size
     ? pastEnd(address, object.size)
@@ -130,27 +147,16 @@ function install(
   source: number,
   write: boolean,
 ): Failure | undefined {
-  const { kernel, space } = caller, { entries, frames, pageSize } = kernel;
-  const { object } = region;
-  let frame: Result<number> = source;
-  if (object !== undefined) {
-    const start = (page + region.bias) * pageSize;
-    const refusal = object.backing?.prepareFault(
-      start,
-      Math.min(start + pageSize, object.size),
-      write && region.shared,
-    );
-    if (refusal) return refusedByFile(refusal.explain());
-    if (source === NO_FRAME) frame = object.populate(caller, page + region.bias, region, page);
-    if (frame instanceof Failure) return frame;
-  }
+  const { kernel, space } = caller, { entries, frames } = kernel, { object } = region;
+  let frame = object === undefined ? source : objectFrame(caller, region, page, source, write);
+  if (typeof frame !== "number") return frame;
 
   const fresh = write
     ? !ownsFrame(caller, region, frame)
     : frame === NO_FRAME && !kernel.dialect.zeroPage;
   if (fresh) {
     const copy = allocatePage(caller, region, page);
-    if (copy instanceof Failure) return copy;
+    if (typeof copy !== "number") return copy;
     if (frame !== NO_FRAME) kernel.contents.copy(frame, copy);
     frame = copy;
   }
@@ -169,6 +175,26 @@ function install(
   if (fresh) frames.release(frame);
   if (!write && old === 0 && object !== undefined) mapNeighbours(caller, region, page);
   return undefined;
+}
+
+/** The frame for a page of a file or of shared memory: `source`, or a new one in the object. */
+function objectFrame(
+  caller: Process,
+  region: Region,
+  page: number,
+  source: number,
+  write: boolean,
+): Result<number> {
+  const object = region.object!,
+    { pageSize } = caller.kernel,
+    start = (page + region.bias) * pageSize;
+  const refusal = object.backing?.prepareFault(
+    start,
+    Math.min(start + pageSize, object.size),
+    write && region.shared,
+  );
+  if (refusal) return refusedByFile(refusal.explain());
+  return source || object.populate(caller, page + region.bias, region, page);
 }
 
 /** Linux's fault-around: a read also maps the object's resident pages nearby, within 2 MiB. */
@@ -201,7 +227,7 @@ function* swapIn(
   try {
     yield { step: "swap-in:read", untilNs: kernel.nowNs + kernel.costs.diskNs };
     yield* locks.lock(RMAP_LOCK, swapped, "swap-in");
-    kernel.replaceFrame(swapped, frame);
+    kernel.entries.retarget(swapped, frame);
     locks.unlock(RMAP_LOCK, swapped);
     served(caller, page, "swap-in");
     return undefined;
@@ -216,7 +242,11 @@ function served(caller: Process, page: number, kind: FaultEvent["kind"]): void {
   const { kernel } = caller;
   kernel.faults++;
   caller.charge(kernel.costs.faultNs);
-  if (!kernel.events.fault) return;
+  if (kernel.events.fault) announce(caller, page, kind);
+}
+
+function announce(caller: Process, page: number, kind: FaultEvent["kind"]): void {
+  const { kernel } = caller;
   const node = kernel.nodeIdOf(sourceFrame(caller, page));
   kernel.events.post({
     type: "fault",

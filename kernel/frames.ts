@@ -16,36 +16,28 @@ import { NO_NODE, type Topology } from "./topology.ts";
 /** No frame. As the target of a page-table entry, it is the page of zeros. */
 export const NO_FRAME = 0;
 
-// The words of a row.
+// The words of a row. They are not exported, which also lets V8 fold them into the code.
 /** The node in the low half, the flags below in the high half. */
-export const STATE = 0;
-/** Its physical page number, for the caches. Never reused, so stale lines need no flush. */
-export const SERIAL = 1;
-/** A coarse set of the CPUs that may have cached its lines; see cpu.ts. */
-export const CACHED_BY = 2;
-/** Nonzero if someone counts its misses; the watcher chooses the value. */
-export const WATCH = 3;
-export const USES = 4;
-/** Holds. One for raw I/O counts as IO_HOLD, so those can be told apart. */
-export const HOLDS = 5;
-/** The head of the reverse map: the chain of entries that map it. */
-export const RMAP = 6;
-export const SLOT = 7;
-/** Two words for contents.ts. */
-export const DATA = 8;
+const STATE = 0;
+const SERIAL = 1;
+const CACHED_BY = 2;
+const WATCH = 3;
+const USES = 4;
+const HOLDS = 5;
+const RMAP = 6;
+const SLOT = 7;
+const DATA = 8;
 const WIDTH = 10;
 
-export const NODE_MASK = 0xffff;
-export const LIVE = 1 << 16;
-/** The hardware reported an error in it. */
-export const BAD = 1 << 17;
-/** It was written through its file since a migration last cleared this flag. */
-export const CHANGED = 1 << 18;
-/** Its page now lives in another frame. */
-export const REPLACED = 1 << 19;
-export const BUFFERED = 1 << 20;
+const NODE_MASK = 0xffff;
+const LIVE = 1 << 16;
+const BAD = 1 << 17;
+const CHANGED = 1 << 18;
+const REPLACED = 1 << 19;
+const BUFFERED = 1 << 20;
 
-export const IO_HOLD = 1 << 16;
+/** A hold for raw I/O weighs this much, so that those can be told apart. */
+const IO_HOLD = 1 << 16;
 
 export class Frames extends Rows {
   /** The index of the node that stands for swap space. */
@@ -57,13 +49,13 @@ export class Frames extends Rows {
   constructor(
     readonly topology: Topology,
     pageSize: number,
-    /** Told of a frame just before it is freed. */
+    /** Told of a frame with a buffer or a watch just before it is freed. */
     readonly onFree: (frame: number) => void,
   ) {
     super(WIDTH, 16, "page frames");
     this.swapNode = topology.nodes.length;
     this.capacity = topology.nodes.map((node) => Math.floor(node.memoryBytes / pageSize));
-    this.capacity.push(Infinity);
+    this.capacity.push(2 ** 30);
     this.used = this.capacity.map(() => 0);
   }
 
@@ -97,28 +89,95 @@ export class Frames extends Rows {
     return this.nodeOf(frame) === this.swapNode;
   }
 
-  has(frame: number, flag: number): boolean {
-    return (this.words[frame + STATE] & flag) !== 0;
+  isLive(frame: number): boolean {
+    return (this.words[frame + STATE] & LIVE) !== 0;
   }
 
-  mark(frame: number, flag: number): void {
-    this.words[frame + STATE] |= flag;
+  /** The hardware reported an error in it. */
+  isBad(frame: number): boolean {
+    return (this.words[frame + STATE] & BAD) !== 0;
   }
 
-  unmark(frame: number, flag: number): void {
-    this.words[frame + STATE] &= ~flag;
+  markBad(frame: number): void {
+    this.words[frame + STATE] |= BAD;
   }
 
-  uses(frame: number): number {
-    return this.words[frame + USES];
+  /** It was written through its file since a migration last cleared this. */
+  isChanged(frame: number): boolean {
+    return (this.words[frame + STATE] & CHANGED) !== 0;
+  }
+
+  markChanged(frame: number): void {
+    this.words[frame + STATE] |= CHANGED;
+  }
+
+  clearChanged(frame: number): void {
+    this.words[frame + STATE] &= ~CHANGED;
+  }
+
+  /** Its page now lives in another frame. */
+  isReplaced(frame: number): boolean {
+    return (this.words[frame + STATE] & REPLACED) !== 0;
+  }
+
+  /** Where its two words for contents.ts are. */
+  dataOf(frame: number): number {
+    return frame + DATA;
+  }
+
+  /** Those words name a buffer. */
+  isBuffered(frame: number): boolean {
+    return (this.words[frame + STATE] & BUFFERED) !== 0;
+  }
+
+  markBuffered(frame: number): void {
+    this.words[frame + STATE] |= BUFFERED;
+  }
+
+  /** Its physical page number, for the caches. Never reused, so stale lines need no flush. */
+  serialOf(frame: number): number {
+    return this.words[frame + SERIAL];
+  }
+
+  /** Adds to the groups of CPUs that may have cached its lines, and returns those before. */
+  addCachers(frame: number, groups: number): number {
+    const before = this.words[frame + CACHED_BY];
+    if ((before & groups) === 0) this.words[frame + CACHED_BY] = before | groups;
+    return before;
+  }
+
+  /** Nonzero if someone counts its misses. The watcher chooses the value. */
+  watchOf(frame: number): number {
+    return this.words[frame + WATCH];
+  }
+
+  setWatch(frame: number, watch: number): void {
+    this.words[frame + WATCH] = watch;
+  }
+
+  /** The head of its reverse map: the chain of entries that map it. */
+  firstMapping(frame: number): number {
+    return this.words[frame + RMAP];
+  }
+
+  setFirstMapping(frame: number, entry: number): void {
+    this.words[frame + RMAP] = entry;
+  }
+
+  slotOf(frame: number): number {
+    return this.words[frame + SLOT];
   }
 
   hasSlot(frame: number): boolean {
     return this.words[frame + SLOT] !== 0;
   }
 
-  underIo(frame: number): boolean {
-    return this.words[frame + HOLDS] >= IO_HOLD;
+  setSlot(frame: number, slot: number): void {
+    this.words[frame + SLOT] = slot;
+  }
+
+  uses(frame: number): number {
+    return this.words[frame + USES];
   }
 
   use(frame: number): void {
@@ -126,27 +185,58 @@ export class Frames extends Rows {
   }
 
   unuse(frame: number): void {
-    this.words[frame + USES]--;
+    if (--this.words[frame + USES] === 0) this.freeIfIdle(frame);
+  }
+
+  holds(frame: number): number {
+    return this.words[frame + HOLDS];
+  }
+
+  underIo(frame: number): boolean {
+    return this.words[frame + HOLDS] >= IO_HOLD;
+  }
+
+  hold(frame: number): void {
+    this.words[frame + HOLDS]++;
+  }
+
+  release(frame: number): void {
+    this.words[frame + HOLDS]--;
+    if (this.words[frame + USES] === 0) this.freeIfIdle(frame);
+  }
+
+  holdForIo(frame: number): void {
+    this.words[frame + HOLDS] += IO_HOLD;
+  }
+
+  releaseFromIo(frame: number): void {
+    this.words[frame + HOLDS] -= IO_HOLD;
     this.freeIfIdle(frame);
   }
 
-  hold(frame: number, weight = 1): void {
-    this.words[frame + HOLDS] += weight;
-  }
-
-  release(frame: number, weight = 1): void {
-    this.words[frame + HOLDS] -= weight;
-    this.freeIfIdle(frame);
+  /** Hands a page's bytes, slot, counters and `mappings` entries over to the fresh frame `to`. */
+  handOver(from: number, to: number, mappings: number): void {
+    const { words } = this;
+    words[to + STATE] |= words[from + STATE] & BUFFERED;
+    words[from + STATE] = words[from + STATE] & ~BUFFERED | REPLACED;
+    words[to + USES] = mappings;
+    words[from + USES] -= mappings;
+    for (let i = RMAP; i < WIDTH; i++) {
+      words[to + i] = words[from + i];
+      words[from + i] = 0;
+    }
+    if (words[to + WATCH] !== 0) return;
+    words[to + WATCH] = words[from + WATCH];
+    words[from + WATCH] = 0;
   }
 
   freeIfIdle(frame: number): void {
-    const { words } = this;
+    const { words } = this, state = words[frame + STATE];
     if ((words[frame + USES] | words[frame + HOLDS] | words[frame + SLOT]) !== 0) return;
-    this.onFree(frame);
-    const node = this.nodeOf(frame);
+    if ((state & BUFFERED | words[frame + WATCH]) !== 0) this.onFree(frame);
     // A bad frame is retired, not reused.
-    if (this.has(frame, BAD)) this.capacity[node]--;
-    this.used[node]--;
+    if (state & BAD) this.capacity[state & NODE_MASK]--;
+    this.used[state & NODE_MASK]--;
     this.give(frame);
   }
 }

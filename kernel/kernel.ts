@@ -5,7 +5,7 @@ import type { Costs } from "./costs.ts";
 import { Cpu } from "./cpu.ts";
 import type { Dialect } from "./dialect.ts";
 import { Events } from "./events.ts";
-import { Frames, NO_FRAME, REPLACED, WATCH } from "./frames.ts";
+import { Frames, NO_FRAME } from "./frames.ts";
 import { Locks } from "./locks.ts";
 import { Actor } from "./op.ts";
 import type { PageObject } from "./page_object.ts";
@@ -55,7 +55,7 @@ export class Kernel {
     this.pageSize = topology.pageSize ?? dialect.pageSize;
     this.frames = new Frames(topology, this.pageSize, (frame) => {
       this.contents.discard(frame);
-      const watch = this.frames.words[frame + WATCH];
+      const watch = this.frames.watchOf(frame);
       if (watch !== 0) this.watcher?.forget(watch);
     });
     this.contents = new Contents(this.frames);
@@ -73,6 +73,18 @@ export class Kernel {
     return cpu;
   }
 
+  /** Makes room in the tables for pages that are about to come, which saves growing them by stages. */
+  expectPages(count: number): void {
+    const { frames } = this;
+    if (count < 1024) return;
+    const free = this.topology.nodes.reduce(
+      (sum, _, node) => sum + frames.capacity[node] - frames.used[node],
+      0,
+    );
+    frames.reserve(Math.min(count, free));
+    this.entries.reservePages(Math.min(count, free));
+  }
+
   pageOf(address: number): number {
     return Math.floor(address / this.pageSize);
   }
@@ -86,17 +98,5 @@ export class Kernel {
   nodeIdOf(frame: number): number | null {
     if (frame === NO_FRAME || this.frames.isSwapped(frame)) return null;
     return this.topology.nodes[this.frames.nodeOf(frame)].id;
-  }
-
-  /** Moves a page into a fresh frame: bytes, mappings, slot and counters. The caller holds both. */
-  replaceFrame(from: number, to: number): void {
-    const { words } = this.frames;
-    this.contents.handOver(from, to);
-    this.entries.retarget(from, to);
-    if (words[to + WATCH] === 0) {
-      words[to + WATCH] = words[from + WATCH];
-      words[from + WATCH] = 0;
-    }
-    this.frames.mark(from, REPLACED);
   }
 }

@@ -1,11 +1,11 @@
 /**
  * Moving one page to another node, or to swap. Every migration, IRIX's or Linux's, asked for or
- * automatic, is this one operation:
+ * automatic, takes the same steps:
  *
  *   look up   find the frame, and see whether it may move at all
  *   lock      try its page lock, and check that it is still the page that was looked up
  *   rmap      try its reverse-map lock, and check that the map accounts for every use
- *   tables    try the lock of each space that maps it, and take their access away
+ *   tables    check that no space that maps it is locked, and take their access away
  *   copy      the time passes; an access meanwhile faults, and waits for the page lock
  *   remap     point the entries at the new frame
  *
@@ -13,7 +13,7 @@
  * that it gives.
  */
 import type { AddressSpace } from "./address_space.ts";
-import { BAD, CHANGED, NO_FRAME, REPLACED, SLOT } from "./frames.ts";
+import { NO_FRAME } from "./frames.ts";
 import type { Kernel } from "./kernel.ts";
 import { PAGE_LOCK, type Purpose, RMAP_LOCK, SPACE_LOCK } from "./locks.ts";
 import { findHole, pagesOf } from "./mapping.ts";
@@ -50,8 +50,8 @@ export interface MoveRequest {
   readonly caller: Process;
   readonly space: AddressSpace;
   readonly sharers: Sharers;
-  /** Told of each page that has moved. */
-  moved?(page: number, from: number, to: number): void;
+  /** Told of each page that has moved, with the node that it left and the frame that it is in. */
+  moved?(page: number, from: number, frame: number): void;
 }
 
 const LOCK_HOLDERS: Readonly<Partial<Record<Purpose, BusyReason>>> = {
@@ -66,59 +66,145 @@ function lockedReason({ locks }: Kernel, frame: number): BusyReason | undefined 
   return purpose && LOCK_HOLDERS[purpose];
 }
 
-export function* movePage(request: MoveRequest, page: number, node: number): Op<MoveOutcome> {
-  const { caller, space } = request, { kernel } = caller, { frames, locks, costs } = kernel;
-  const toSwap = node === frames.swapNode, purpose = toSwap ? "swap-out" : "migration";
-  const stepping = kernel.actor.stepping && !toSwap;
+/** One page on its way. Each step returns the outcome if that ends the move. */
+class Move {
+  readonly #kernel: Kernel;
+  readonly #purpose: Purpose;
+  readonly #hadSlot: boolean;
+  #locks = 0;
+  #target = NO_FRAME;
 
-  const frame = space.frameAt(page);
-  if (frame === NO_FRAME) return "not-faulted-in";
-  if (frames.isSwapped(frame)) return lockedReason(kernel, frame) ?? "not-faulted-in";
-  if (frames.nodeOf(frame) === node) {
-    return lockedReason(kernel, frame) === "already-migrating"
-      ? "already-migrating"
-      : "already-there";
+  constructor(
+    readonly request: MoveRequest,
+    readonly page: number,
+    readonly frame: number,
+    readonly node: number,
+  ) {
+    const { frames } = this.#kernel = request.space.kernel;
+    this.#purpose = node === frames.swapNode ? "swap-out" : "migration";
+    this.#hadSlot = frames.hasSlot(frame);
+    frames.hold(frame);
   }
-  const skip = skipReason(request, page, frame);
-  if (skip) return skip;
 
-  const hadSlot = frames.hasSlot(frame);
-  let locked = false, rmapLocked = false, target = NO_FRAME;
-  frames.hold(frame);
-  try {
-    if (stepping) yield { step: "migrate:lock" };
-    if (frames.has(frame, REPLACED)) return yield* movePage(request, page, node);
-    if (!(locked = locks.tryLock(PAGE_LOCK, frame, purpose))) return lockedReason(kernel, frame)!;
-    frames.unmark(frame, CHANGED);
+  lock(): MoveOutcome | undefined {
+    const kernel = this.#kernel;
+    if (!kernel.locks.tryLock(PAGE_LOCK, this.frame, this.#purpose)) {
+      return lockedReason(kernel, this.frame);
+    }
+    this.#locks++;
+    kernel.frames.clearChanged(this.frame);
+    return undefined;
+  }
 
-    if (stepping) yield { step: "migrate:rmap" };
-    if (!(rmapLocked = locks.tryLock(RMAP_LOCK, frame, purpose))) return "rmap-locked";
+  lockReverseMap(): MoveOutcome | undefined {
+    if (!this.#kernel.locks.tryLock(RMAP_LOCK, this.frame, this.#purpose)) return "rmap-locked";
+    this.#locks++;
+    return undefined;
+  }
 
-    if (stepping) yield { step: "migrate:tables" };
-    const obstacle = busyReason(space, page, frame, hadSlot) ??
-      (stepping ? skipReason(request, page, frame) : undefined);
-    if (obstacle) return obstacle;
+  /** What has happened to the page since it was looked up. */
+  check(): MoveOutcome | undefined {
+    return busyReason(this.request.space, this.page, this.frame, this.#hadSlot);
+  }
+
+  /** The TLB shootdown, after which the page's bytes hold still. */
+  revoke(): MoveOutcome | undefined {
+    const { frames, entries, locks, costs, pageSize } = this.#kernel, { frame, node } = this;
     if (!frames.hasRoom(node)) return "node-full";
-    if (!revokeAccess(kernel, frame, purpose)) return "page-table-locked";
-    target = frames.allocate(node);
+    for (
+      let entry = frames.firstMapping(frame);
+      entry !== NO_ENTRY;
+      entry = entries.nextMapping(entry)
+    ) {
+      if (locks.isHeld(SPACE_LOCK, (entries.tableOf(entry) as AddressSpace).id)) {
+        return "page-table-locked";
+      }
+      entries.revoke(entry, ACCESS);
+    }
+    this.#target = frames.allocate(node);
+    if (node !== frames.swapNode) {
+      this.request.caller.charge(costs.migrationNs + pageSize / costs.nodeBytesPerNs);
+    }
+    return undefined;
+  }
 
-    if (toSwap) yield { step: "swap-out:write", untilNs: kernel.nowNs + costs.diskNs };
-    else caller.charge(costs.migrationNs + kernel.pageSize / costs.nodeBytesPerNs);
-    if (stepping) yield { step: "migrate:copy" };
-    if (stepping) yield { step: "migrate:remap" };
-
-    if (frames.has(frame, CHANGED)) return "vnode-page-changed";
-    if (frames.has(frame, BAD)) return "bad-page";
-    kernel.replaceFrame(frame, target);
-    if (!toSwap) restoreAccess(kernel, target);
-    request.moved?.(page, frames.nodeOf(frame), node);
+  remap(): MoveOutcome {
+    const { frames, entries } = this.#kernel, { frame } = this, target = this.#target;
+    if (frames.isChanged(frame)) return "vnode-page-changed";
+    if (frames.isBad(frame)) return "bad-page";
+    entries.retarget(frame, target);
+    if (this.node !== frames.swapNode) restoreAccess(this.#kernel, target);
+    this.request.moved?.(this.page, frames.nodeOf(frame), target);
     return "moved";
-  } finally {
-    if (rmapLocked) locks.unlock(RMAP_LOCK, frame);
-    if (locked) locks.unlock(PAGE_LOCK, frame);
-    if (target !== NO_FRAME) frames.release(target);
+  }
+
+  /** Gives back whatever the steps took. */
+  end(): void {
+    const { frames, locks } = this.#kernel, { frame } = this;
+    if (this.#locks > 1) locks.unlock(RMAP_LOCK, frame);
+    if (this.#locks > 0) locks.unlock(PAGE_LOCK, frame);
+    if (this.#target !== NO_FRAME) frames.release(this.#target);
     frames.release(frame);
   }
+}
+
+function lookUp(request: MoveRequest, page: number, node: number): MoveOutcome | Move {
+  const { space } = request, { kernel } = space, { frames } = kernel, frame = space.frameAt(page);
+  if (frame === NO_FRAME) return "not-faulted-in";
+  if (frames.isSwapped(frame)) return lockedReason(kernel, frame) ?? "not-faulted-in";
+  if (frames.nodeOf(frame) !== node) {
+    return skipReason(request, page, frame) ?? new Move(request, page, frame, node);
+  }
+  return lockedReason(kernel, frame) === "already-migrating"
+    ? "already-migrating"
+    : "already-there";
+}
+
+/** Takes the steps with nobody running in between. */
+export function movePageAtOnce(request: MoveRequest, page: number, node: number): MoveOutcome {
+  const move = lookUp(request, page, node);
+  if (typeof move === "string") return move;
+  const outcome = move.lock() ?? move.lockReverseMap() ?? move.check() ?? move.revoke() ??
+    move.remap();
+  move.end();
+  return outcome;
+}
+
+/** Takes the steps with a yield before each. */
+function* movePageInSteps(request: MoveRequest, page: number, node: number): Op<MoveOutcome> {
+  const move = lookUp(request, page, node);
+  if (typeof move === "string") return move;
+  try {
+    yield { step: "migrate:lock" };
+    if (request.space.kernel.frames.isReplaced(move.frame)) {
+      return yield* movePageInSteps(request, page, node);
+    }
+    let outcome = move.lock();
+    if (outcome) return outcome;
+    yield { step: "migrate:rmap" };
+    if ((outcome = move.lockReverseMap())) return outcome;
+    yield { step: "migrate:tables" };
+    if ((outcome = move.check() ?? skipReason(request, page, move.frame) ?? move.revoke())) {
+      return outcome;
+    }
+    yield { step: "migrate:copy" };
+    yield { step: "migrate:remap" };
+    return move.remap();
+  } finally {
+    move.end();
+  }
+}
+
+export function movePage(
+  request: MoveRequest,
+  page: number,
+  node: number,
+): MoveOutcome | Op<MoveOutcome> {
+  return (request.space.kernel.actor.stepping ? movePageInSteps : movePageAtOnce)(
+    request,
+    page,
+    node,
+  );
 }
 
 function skipReason(
@@ -126,10 +212,10 @@ function skipReason(
   page: number,
   frame: number,
 ): SkipReason | undefined {
-  const { entries, dialect } = space.kernel;
+  const { entries, frames, dialect } = space.kernel;
   let flags = 0, shared = false;
   for (
-    let entry = entries.firstMapping(frame);
+    let entry = frames.firstMapping(frame);
     entry !== NO_ENTRY;
     entry = entries.nextMapping(entry)
   ) {
@@ -145,7 +231,7 @@ function skipReason(
   return shared ? "shared" : undefined;
 }
 
-/** What has happened to a page since it was looked up. Needs both its locks. */
+/** Needs both the frame's locks. */
 function busyReason(
   space: AddressSpace,
   page: number,
@@ -153,43 +239,28 @@ function busyReason(
   hadSlot: boolean,
 ): BusyReason | undefined {
   const { frames, entries, objects } = space.kernel;
-  if (frames.has(frame, BAD)) return "bad-page";
+  if (frames.isBad(frame)) return "bad-page";
   if (frames.underIo(frame)) return "raw-io";
   if (hadSlot && !frames.hasSlot(frame)) return "vnode-page-changed";
   let mappings = 0;
   for (
-    let entry = entries.firstMapping(frame);
+    let entry = frames.firstMapping(frame);
     entry !== NO_ENTRY;
     entry = entries.nextMapping(entry)
   ) mappings++;
   if (mappings === 0) return "no-page-table-entry";
   if (space.frameAt(page) !== frame) {
-    const ofFile = hadSlot && objects.get(entries.tableOf(frames.words[frame + SLOT]))?.backing;
+    const ofFile = hadSlot && objects.get(entries.tableOf(frames.slotOf(frame)))?.backing;
     return ofFile ? "no-page-table-entry" : "no-longer-owned";
   }
   return mappings === frames.uses(frame) ? undefined : "use-count-mismatch";
-}
-
-/** The TLB shootdown. Fails if the tables of some space that maps the frame are in use. */
-function revokeAccess({ entries, locks }: Kernel, frame: number, purpose: Purpose): boolean {
-  for (
-    let entry = entries.firstMapping(frame);
-    entry !== NO_ENTRY;
-    entry = entries.nextMapping(entry)
-  ) {
-    const { id } = entries.tableOf(entry) as AddressSpace;
-    if (!locks.tryLock(SPACE_LOCK, id, purpose)) return false;
-    entries.revoke(entry, ACCESS);
-    locks.unlock(SPACE_LOCK, id);
-  }
-  return true;
 }
 
 /** Gives a moved page's mappings what their regions allow now, to spare them a fault. */
 function restoreAccess({ entries, frames }: Kernel, frame: number): void {
   const exclusive = frames.uses(frame) === 1 && !frames.hasSlot(frame);
   for (
-    let entry = entries.firstMapping(frame);
+    let entry = frames.firstMapping(frame);
     entry !== NO_ENTRY;
     entry = entries.nextMapping(entry)
   ) {
@@ -210,12 +281,15 @@ export function* swapOut(caller: Process, address: number, length: number): Op<R
     const region = space.regions.at(page);
     if (region === undefined || region.locked) continue;
     if (region.file !== undefined && kernel.frames.hasSlot(space.frameAt(page))) continue;
-    const outcome = yield* movePage(
-      { caller, space, sharers: "any" },
-      page,
-      kernel.frames.swapNode,
-    );
-    if (outcome === "moved") swapped++;
+    const move = lookUp({ caller, space, sharers: "any" }, page, kernel.frames.swapNode);
+    if (typeof move === "string") continue;
+    try {
+      if (move.lock() ?? move.lockReverseMap() ?? move.check() ?? move.revoke()) continue;
+      yield { step: "swap-out:write", untilNs: kernel.nowNs + kernel.costs.diskNs };
+      if (move.remap() === "moved") swapped++;
+    } finally {
+      move.end();
+    }
   }
   return swapped;
 }

@@ -4,7 +4,7 @@
  */
 import type { AddressSpace, Region } from "./address_space.ts";
 import { Failure, type Result } from "./failure.ts";
-import { CHANGED, NO_FRAME } from "./frames.ts";
+import { NO_FRAME } from "./frames.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Op } from "./op.ts";
 import { CAN_WRITE, PageTable } from "./page_table.ts";
@@ -105,14 +105,14 @@ export class PageObject {
     }
   }
 
-  /** Writes within one page. It waits for no migration: the migration sees CHANGED and gives up. */
+  /** Writes within one page. It waits for no migration: that sees the change, and gives up. */
   write(caller: Process, position: number, bytes: Uint8Array): Failure | undefined {
     const { kernel } = this, index = kernel.pageOf(position);
     const frame = this.frameAt(index) || this.populate(caller, index);
     if (frame instanceof Failure) return frame;
     if (position > this.size) this.#zeroTail();
     kernel.contents.write(frame, position % kernel.pageSize, bytes);
-    kernel.frames.mark(frame, CHANGED);
+    kernel.frames.markChanged(frame);
     this.size = Math.max(this.size, position + bytes.length);
     return undefined;
   }
@@ -166,6 +166,6 @@ export class PageObject {
     if (frame === NO_FRAME) return;
     kernel.contents.zeroFrom(frame, offset);
     kernel.entries.revokeAll(frame, CAN_WRITE);
-    kernel.frames.mark(frame, CHANGED);
+    kernel.frames.markChanged(frame);
   }
 }

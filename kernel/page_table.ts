@@ -8,22 +8,23 @@
  *
  * An entry's number is good only until the next yield, since an empty leaf is given back.
  */
-import { type Frames, NO_FRAME, RMAP, SLOT, USES } from "./frames.ts";
+import { type Frames, NO_FRAME } from "./frames.ts";
 import { Rows } from "./rows.ts";
 
 /** No entry. Its words read as zero, so it needs no test of its own. */
 export const NO_ENTRY = 0;
 
 // The words of an entry.
-export const FRAME = 0;
-export const FLAGS = 1;
+const FRAME = 0;
+const FLAGS = 1;
 const NEXT = 2;
 const PREVIOUS = 3;
 const ENTRY_WORDS = 4;
 
 /** What the hardware allows without a fault. Either may be taken away at any time. */
-export const CAN_READ = 1;
-export const CAN_WRITE = 2;
+const READABLE = 1, WRITABLE = 2;
+export const CAN_READ = READABLE;
+export const CAN_WRITE = WRITABLE;
 export const ACCESS = CAN_READ | CAN_WRITE;
 export const PRESENT = 4;
 export const DMA = 8;
@@ -33,7 +34,8 @@ export const PIN = 32;
 /** Any of these ties a page to its frame. */
 export const WIRED = ~(ACCESS | PRESENT);
 
-const LEAF_PAGES = 32;
+const LEAF_SHIFT = 5;
+const LEAF_PAGES = 1 << LEAF_SHIFT;
 const LEAF_WORDS = LEAF_PAGES * ENTRY_WORDS;
 
 export class Entries extends Rows {
@@ -43,6 +45,10 @@ export class Entries extends Rows {
 
   constructor(readonly frames: Frames) {
     super(LEAF_WORDS, 4, "page-table leaves");
+  }
+
+  reservePages(count: number): void {
+    this.reserve(count / LEAF_PAGES + 1);
   }
 
   takeLeaf(table: PageTable, firstPage: number): number {
@@ -73,6 +79,10 @@ export class Entries extends Rows {
     return this.words[entry + FLAGS];
   }
 
+  allows(entry: number, write: boolean): boolean {
+    return (this.words[entry + FLAGS] & (write ? WRITABLE : READABLE)) !== 0;
+  }
+
   setFlags(entry: number, flags: number): void {
     this.words[entry + FLAGS] = flags;
   }
@@ -83,17 +93,12 @@ export class Entries extends Rows {
 
   revokeAll(frame: number, access: number): void {
     for (
-      let entry = this.firstMapping(frame);
+      let entry = this.frames.firstMapping(frame);
       entry !== NO_ENTRY;
       entry = this.nextMapping(entry)
     ) {
       this.revoke(entry, access);
     }
-  }
-
-  /** The start of a frame's reverse map. */
-  firstMapping(frame: number): number {
-    return this.frames.words[frame + RMAP];
   }
 
   nextMapping(entry: number): number {
@@ -106,10 +111,10 @@ export class Entries extends Rows {
     words[entry + FRAME] = frame;
     words[entry + FLAGS] = flags | PRESENT;
     if (frame === NO_FRAME) return;
-    const head = frames.words[frame + RMAP];
+    const head = frames.firstMapping(frame);
     words[entry + NEXT] = head;
     if (head !== NO_ENTRY) words[head + PREVIOUS] = entry;
-    frames.words[frame + RMAP] = entry;
+    frames.setFirstMapping(frame, entry);
     frames.use(frame);
   }
 
@@ -127,64 +132,54 @@ export class Entries extends Rows {
     if (frame === NO_FRAME) return;
     if (next !== NO_ENTRY) words[next + PREVIOUS] = previous;
     if (previous !== NO_ENTRY) words[previous + NEXT] = next;
-    else frames.words[frame + RMAP] = next;
+    else frames.setFirstMapping(frame, next);
     frames.unuse(frame);
   }
 
   fillSlot(slot: number, frame: number): void {
     this.words[slot + FRAME] = frame;
     this.words[slot + FLAGS] = PRESENT;
-    this.frames.words[frame + SLOT] = slot;
+    this.frames.setSlot(frame, slot);
   }
 
   emptySlot(slot: number): void {
     const frame = this.words[slot + FRAME];
-    this.words[slot + FRAME] = this.words[slot + FLAGS] = this.frames.words[frame + SLOT] = 0;
+    this.words[slot + FRAME] = this.words[slot + FLAGS] = 0;
+    this.frames.setSlot(frame, NO_ENTRY);
     this.frames.freeIfIdle(frame);
   }
 
-  /** Turns every mapping of `from`, and its slot, to the fresh frame `to`. The caller holds both. */
+  /** Moves a page into the fresh frame `to`: every mapping, its slot, and all that `from` has of it. */
   retarget(from: number, to: number): void {
-    const { words } = this, rows = this.frames.words;
-    let uses = 0;
-    for (let entry = rows[from + RMAP]; entry !== NO_ENTRY; entry = words[entry + NEXT]) {
+    const { words, frames } = this;
+    let mappings = 0;
+    for (let entry = frames.firstMapping(from); entry !== 0; entry = words[entry + NEXT]) {
       words[entry + FRAME] = to;
-      uses++;
+      mappings++;
     }
-    rows[to + RMAP] = rows[from + RMAP];
-    rows[to + USES] = uses;
-    rows[from + USES] -= uses;
-    if (rows[from + SLOT] !== NO_ENTRY) this.fillSlot(rows[from + SLOT], to);
-    rows[from + RMAP] = rows[from + SLOT] = NO_ENTRY;
+    if (frames.hasSlot(from)) words[frames.slotOf(from) + FRAME] = to;
+    frames.handOver(from, to, mappings);
   }
 }
 
 export class PageTable {
   readonly #leaves = new Map<number, number>();
-  #lastKey = -1;
-  #lastLeaf = 0;
+  /** A direct-mapped cache of `#leaves`, which grows with it: pairs of a first page and its leaf. */
+  #recent = new Float64Array(8).fill(-1);
+  #recentMask = 3;
 
   constructor(readonly entries: Entries) {}
 
   /** The entry for `page`, which may be vacant, or NO_ENTRY. */
   find(page: number): number {
-    const key = Math.floor(page / LEAF_PAGES);
-    if (key !== this.#lastKey) {
-      const leaf = this.#leaves.get(key);
-      if (leaf === undefined) return NO_ENTRY;
-      this.#lastKey = key;
-      this.#lastLeaf = leaf;
-    }
-    return this.#lastLeaf + (page & (LEAF_PAGES - 1)) * ENTRY_WORDS;
+    const index = page & (LEAF_PAGES - 1), at = this.#recentIndex(page), recent = this.#recent;
+    if (recent[at] !== page - index && !this.#recall(page - index)) return NO_ENTRY;
+    return (recent[at + 1] | 0) + index * ENTRY_WORDS;
   }
 
   /** The entry for `page`, made if need be. */
   ensure(page: number): number {
-    const entry = this.find(page);
-    if (entry !== NO_ENTRY) return entry;
-    const key = Math.floor(page / LEAF_PAGES);
-    this.#leaves.set(key, this.entries.takeLeaf(this, key * LEAF_PAGES));
-    return this.find(page);
+    return this.find(page) || this.#addLeaf(page);
   }
 
   frameAt(page: number): number {
@@ -222,8 +217,31 @@ export class PageTable {
       if (flags !== 0) continue;
       this.#leaves.delete(key);
       this.entries.giveLeaf(leaf);
-      this.#lastKey = -1;
+      this.#recent[this.#recentIndex(key * LEAF_PAGES)] = -1;
     }
+  }
+
+  #recentIndex(page: number): number {
+    return (page >>> LEAF_SHIFT & this.#recentMask) << 1;
+  }
+
+  #recall(firstPage: number): boolean {
+    const leaf = this.#leaves.get(Math.floor(firstPage / LEAF_PAGES)),
+      at = this.#recentIndex(firstPage);
+    if (leaf === undefined) return false;
+    this.#recent[at] = firstPage;
+    this.#recent[at + 1] = leaf;
+    return true;
+  }
+
+  #addLeaf(page: number): number {
+    const key = Math.floor(page / LEAF_PAGES);
+    this.#leaves.set(key, this.entries.takeLeaf(this, key * LEAF_PAGES));
+    if (this.#leaves.size > this.#recentMask) {
+      this.#recentMask = 2 * this.#recentMask + 1;
+      this.#recent = new Float64Array(2 * this.#recent.length).fill(-1);
+    }
+    return this.find(page);
   }
 
   #keys(first: number, end: number): number[] {

@@ -10,11 +10,11 @@ export interface Policy {
   equals(other: Policy): boolean;
 }
 
-/** Follows the frames whose WATCH word is set. */
+/** Follows the frames that have a watch. */
 export interface Watcher {
   /** A reference missed the cache. The watcher may move the page. */
   missed(caller: Process, frame: number, page: number, offset: number): void;
-  /** The frame with this WATCH word is being freed. */
+  /** The frame with this watch is being freed. */
   forget(watch: number): void;
 }
 

@@ -19,7 +19,7 @@ export class Rows {
   take(): number {
     if (this.#free.length > 0) return this.#free.pop()!;
     const row = this.end;
-    if (row + this.width > this.words.length) this.#grow();
+    if (row + this.width > this.words.length) this.#grow(0);
     this.end += this.width;
     return row;
   }
@@ -30,18 +30,25 @@ export class Rows {
     this.#free.push(row);
   }
 
+  /** Grows now, if that many more rows would not fit. */
+  reserve(rows: number): void {
+    const words = (Math.ceil(rows) - this.#free.length + 1) * this.width;
+    if (this.end + words > this.words.length) this.#grow(words);
+  }
+
   get taken(): number {
     return this.end / this.width - 1 - this.#free.length;
   }
 
-  #grow(): void {
+  #grow(leastWords: number): void {
     if (this.end + this.width > WORDS_MAX) {
       throw new RangeError(`Cannot hold more than ${this.taken} ${this.what} in one machine`);
     }
     // Small tables grow fast, to copy seldom; large ones slowly, to waste little.
     const factor = this.end < 2 ** 18 ? 4 : 1.5;
-    const larger = new Int32Array(Math.min(Math.ceil(this.end * factor) + this.width, WORDS_MAX));
-    larger.set(this.words);
+    const length = Math.max(Math.ceil(this.end * factor), this.end + leastWords) + this.width;
+    const larger = new Int32Array(Math.min(length, WORDS_MAX));
+    larger.set(this.words.subarray(0, this.end));
     this.words = larger;
   }
 }

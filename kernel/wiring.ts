@@ -2,7 +2,7 @@
 import { badAddress } from "./access.ts";
 import { cause, type Failure } from "./failure.ts";
 import { fault } from "./fault.ts";
-import { BAD, IO_HOLD, NO_FRAME } from "./frames.ts";
+import { NO_FRAME } from "./frames.ts";
 import { faultIn, pagesOf } from "./mapping.ts";
 import type { Op } from "./op.ts";
 import { DMA, FETCHOP, PIN, PRESENT } from "./page_table.ts";
@@ -128,7 +128,7 @@ export function* rawTransfer(
       const frame = space.frameAt(page), part = bytes.subarray(done, done + pageSize - offset);
       done += part.length;
       if (frame === NO_FRAME) continue;
-      frames.hold(frame, IO_HOLD);
+      frames.holdForIo(frame);
       held.push({ frame, offset, part });
       if (!toMemory) contents.read(frame, offset, part);
     }
@@ -137,7 +137,7 @@ export function* rawTransfer(
       for (const { frame, offset, part } of held) contents.write(frame, offset, part);
     }
   } finally {
-    for (const { frame } of held) frames.release(frame, IO_HOLD);
+    for (const { frame } of held) frames.releaseFromIo(frame);
   }
 }
 
@@ -145,5 +145,5 @@ export function* rawTransfer(
 export function markBad({ kernel, space }: Process, address: number): Failure | void {
   const frame = space.frameAt(kernel.pageOf(address));
   if (kernel.nodeIdOf(frame) === null) return notResident(address);
-  kernel.frames.mark(frame, BAD);
+  kernel.frames.markBad(frame);
 }

@@ -8,9 +8,7 @@
  * IRIX ages pages in a periodic loop. Here a page catches up on the periods that have passed
  * whenever it is looked at, which comes to the same and costs nothing in between.
  */
-import { WATCH } from "../kernel/frames.ts";
-import { movePage } from "../kernel/move.ts";
-import { Actor, runToEnd } from "../kernel/op.ts";
+import { movePageAtOnce } from "../kernel/move.ts";
 import type { Watcher } from "../kernel/policy.ts";
 import type { Process } from "../kernel/process.ts";
 import { Rows } from "../kernel/rows.ts";
@@ -38,7 +36,6 @@ export class Counters implements Watcher {
   #rows: Rows | undefined;
   /** By row number. */
   readonly #modules: (PolicyModule | undefined)[] = [];
-  readonly #interrupt = new Actor("the migration interrupt", false);
 
   /** Above 64 nodes, eight share a counter. */
   readonly #nodeShift: number;
@@ -73,10 +70,10 @@ export class Counters implements Watcher {
   /** Puts a frame under a module's migration policy, or under none. */
   watch(frame: number, module: PolicyModule | undefined): void {
     const { frames } = this.numa.kernel;
-    let row = frames.words[frame + WATCH];
+    let row = frames.watchOf(frame);
     if (module === undefined) {
       if (row !== 0) this.forget(row);
-      return void (frames.words[frame + WATCH] = 0);
+      return frames.setWatch(frame, 0);
     }
     const rows = this.#rows ??= new Rows(
       COUNTS + 2 * this.#perPage,
@@ -84,7 +81,7 @@ export class Counters implements Watcher {
       "pages with reference counters",
     );
     if (row === 0) {
-      row = frames.words[frame + WATCH] = rows.take();
+      frames.setWatch(frame, row = rows.take());
       this.#settle(row, frames.isSwapped(frame) ? 0 : frames.nodeOf(frame));
     }
     this.#modules[row / rows.width] = module;
@@ -98,7 +95,7 @@ export class Counters implements Watcher {
   missed(caller: Process, frame: number, page: number, offset: number): void {
     const { kernel } = caller,
       { words, width } = this.#rows!,
-      row = kernel.frames.words[frame + WATCH];
+      row = kernel.frames.watchOf(frame);
     const { fields, script } = this.#modules[row / width]!,
       home = words[row + HOME],
       { node } = caller.cpu;
@@ -124,7 +121,7 @@ export class Counters implements Watcher {
 
   /** A frame's page has just arrived on another node. */
   moved(frame: number): void {
-    const { frames } = this.numa.kernel, row = frames.words[frame + WATCH];
+    const { frames } = this.numa.kernel, row = frames.watchOf(frame);
     if (row === 0) return;
     this.#age(row);
     this.#restart(row, row + COUNTS, this.#perPage);
@@ -132,7 +129,7 @@ export class Counters implements Watcher {
   }
 
   isFrozen(frame: number): boolean {
-    const row = this.numa.kernel.frames.words[frame + WATCH];
+    const row = this.numa.kernel.frames.watchOf(frame);
     if (row === 0) return false;
     this.#age(row);
     return this.#rows!.words[row + FROZEN] !== 0;
@@ -140,7 +137,7 @@ export class Counters implements Watcher {
 
   /** One set's counts by node, hardware and extended together. Nothing if the frame is not watched. */
   read(frame: number, set: number): number[] | undefined {
-    const { frames, topology } = this.numa.kernel, row = frames.words[frame + WATCH];
+    const { frames, topology } = this.numa.kernel, row = frames.watchOf(frame);
     if (row === 0) return undefined;
     this.#age(row);
     const { words } = this.#rows!;
@@ -212,8 +209,7 @@ export class Counters implements Watcher {
   /** Moves a page now or not at all: there is no queue for a second try. */
   #move(caller: Process, page: number, node: number): boolean {
     const migration = new Migration(this.numa, caller, caller, "group", "automatic");
-    const moved =
-      runToEnd(caller.kernel, this.#interrupt, movePage(migration, page, node)) === "moved";
+    const moved = movePageAtOnce(migration, page, node) === "moved";
     if (!moved) migration.skipped(page);
     return moved;
   }

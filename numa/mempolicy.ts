@@ -7,7 +7,7 @@ import { fault } from "../kernel/fault.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { alignedPages, editRegions } from "../kernel/mapping.ts";
 import { movePage } from "../kernel/move.ts";
-import type { Op } from "../kernel/op.ts";
+import { type Op, settle } from "../kernel/op.ts";
 import { policyAt } from "../kernel/placement.ts";
 import { type Policy, samePolicy } from "../kernel/policy.ts";
 import { findOwnProcess, noSuchCpu, type Process, runOn } from "../kernel/process.ts";
@@ -215,7 +215,7 @@ export function* mbind(
   let stuck: number | undefined;
   for (const page of strays) {
     const node = (policy ?? caller.policy ?? kernel.defaultPolicy).place(caller, page);
-    const outcome = node === NO_NODE ? "node-full" : yield* movePage(migration, page, node);
+    const outcome = node === NO_NODE ? "node-full" : yield* settle(movePage(migration, page, node));
     if (outcome === "moved" || outcome === "already-there") continue;
     migration.skipped(page);
     if (outcome !== "shared") stuck ??= page;

@@ -127,7 +127,8 @@ export function* migrRangeMigrate(
     next = page + 1;
     const frame = space.frameAt(page);
     const frozen = numa.counters.isFrozen(frame) && kernel.frames.nodeOf(frame) !== node;
-    const outcome = frozen ? "frozen" : yield* movePage(migration, page, node);
+    const started = frozen ? "frozen" : movePage(migration, page, node);
+    const outcome = typeof started === "string" ? started : yield* started;
     if (outcome === "moved") moved++;
     else if (outcome === "already-there") alreadyThere++;
     else if (outcome === "node-full") {

@@ -3,7 +3,7 @@ import { needsRoot } from "../kernel/credentials.ts";
 import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
 import { NO_FRAME } from "../kernel/frames.ts";
 import { movePage } from "../kernel/move.ts";
-import type { Op } from "../kernel/op.ts";
+import { type Op, settle } from "../kernel/op.ts";
 import { findProcess, type Process } from "../kernel/process.ts";
 import { NO_NODE } from "../kernel/topology.ts";
 import { MPOL_MF_MOVE, MPOL_MF_MOVE_ALL } from "./constants.ts";
@@ -68,7 +68,7 @@ export function* movePages(
   for (const [i, address] of addresses.entries()) {
     const page = kernel.pageOf(address), node = kernel.topology.memoryIndexOf(nodes[i]);
     if (node === NO_NODE) return noSuchNode(nodes[i]);
-    const outcome = yield* movePage(migration, page, node);
+    const outcome = yield* settle(movePage(migration, page, node));
     if (outcome === "node-full") return nodeFull(nodes[i]);
     if (outcome === "moved" || outcome === "already-there" || outcome === "not-faulted-in") {
       statuses.push(statusOf(target, page));
@@ -117,7 +117,7 @@ export function* migratePages(
   let stuck = 0;
   for (const [page, node] of plan) {
     if (node === undefined) continue;
-    const outcome = yield* movePage(migration, page, node);
+    const outcome = yield* settle(movePage(migration, page, node));
     if (outcome === "node-full") return nodeFull(topology.nodes[node].id);
     if (outcome === "moved" || outcome === "already-there") continue;
     migration.skipped(page);

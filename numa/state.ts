@@ -112,12 +112,15 @@ export class Migration implements MoveRequest {
     this.space = owner.space;
   }
 
-  moved(page: number, from: number, to: number): void {
-    const { numa } = this, { kernel } = numa, { nodes } = kernel.topology;
+  moved(page: number, from: number, frame: number): void {
+    const { numa } = this,
+      { kernel } = numa,
+      { nodes } = kernel.topology,
+      to = kernel.frames.nodeOf(frame);
     kernel.migrations++;
-    numa.tally(from)[this.kind].out++;
-    numa.tally(to)[this.kind].in++;
-    numa.counters.moved(this.space.frameAt(page));
+    this.#counts(from).out++;
+    this.#counts(to).in++;
+    numa.counters.moved(frame);
     if (!kernel.events.migration) return;
     kernel.events.post({
       type: "migration",
@@ -133,8 +136,11 @@ export class Migration implements MoveRequest {
   /** Counts a page that stays where it is. */
   skipped(page: number): void {
     const { kernel } = this.numa, frame = this.space.frameAt(page);
-    if (kernel.nodeIdOf(frame) !== null) {
-      this.numa.tally(kernel.frames.nodeOf(frame))[this.kind].skipped++;
-    }
+    if (kernel.nodeIdOf(frame) !== null) this.#counts(kernel.frames.nodeOf(frame)).skipped++;
+  }
+
+  #counts(node: number): MigrationCounts {
+    const tally = this.numa.tally(node);
+    return this.kind === "user" ? tally.user : tally.automatic;
   }
 }

@@ -11,7 +11,6 @@ import {
 import { O_CREAT, O_RDWR } from "@kernlet/kernlet/fs";
 import type { OpenFile } from "../fs/descriptors.ts";
 import type { Directory, RegularFile } from "../fs/inode.ts";
-import { BUFFERED, LIVE, RMAP, SLOT, STATE } from "../kernel/frames.ts";
 import { PAGE_LOCK } from "../kernel/locks.ts";
 import { ACCESS, PRESENT } from "../kernel/page_table.ts";
 import { procOf } from "../machine/process_face.ts";
@@ -52,31 +51,36 @@ const BREAKAGES: Record<string, (k: ReturnType<typeof insides>) => unknown> = {
   "overlap": (k) => k.region.end = k.region.first,
   "is in no region": (k) => k.region.end--,
   "allows more than its region does": (k) => k.region.protection = PROT_READ,
-  "maps a free frame": (k) => k.frames.unmark(k.frame, LIVE),
+  "maps a free frame": (k) => k.frames.give(k.frame),
   "is in swap, yet accessible": (k) =>
     k.entries.setFlags(k.space.find(k.page + 2), PRESENT | ACCESS),
   "is not the page that its object has": (k) => k.object.dropPages(0),
   "its frame is not its own": (k) => k.frames.use(k.frame),
   "has pages and no mapping": (k) => k.object.mappers!.clear(),
-  "does not point back": (k) => k.frames.words[k.file.data.frameAt(0) + SLOT] = 0,
+  "does not point back": (k) => k.frames.setSlot(k.file.data.frameAt(0), 0),
   "has a page past its end": (k) => k.file.data.size = 0,
   "page-table leaves are taken": (k) => k.entries.take(),
-  "maps another frame": (k) => k.frames.words[k.frame + RMAP] = k.space.find(k.page + 1),
+  "maps another frame": (k) => k.frames.setFirstMapping(k.frame, k.space.find(k.page + 1)),
   "its reverse map does not match": (k) => k.frames.use(k.space.frameAt(k.sharedPage)),
   "but reverse maps have": (k) => {
     const frame = k.space.frameAt(k.sharedPage);
-    k.frames.words[frame + RMAP] = 0;
+    k.frames.setFirstMapping(frame, 0);
     k.frames.unuse(frame);
   },
   "is held by no operation": (k) => k.frames.hold(k.frame),
   "claims a slot": (k) => {
     const frame = k.frames.allocate(0);
-    k.frames.words[frame + SLOT] = k.object.slots!.find(0);
+    k.frames.setSlot(frame, k.object.slots!.find(0));
     k.frames.release(frame);
   },
-  "neither used nor free": (k) => k.frames.words[k.frames.take() + STATE] = LIVE,
+  "neither used nor free": (k) => {
+    const frame = k.frames.allocate(0);
+    k.frames.setSlot(frame, 4);
+    k.frames.release(frame);
+    k.frames.setSlot(frame, 0);
+  },
   "frames are taken": (k) => k.frames.take(),
-  "page buffers exist": (k) => k.frames.mark(k.frame, BUFFERED),
+  "page buffers exist": (k) => k.frames.markBuffered(k.frame),
   "node 0 has 4 frames in use, but counts 5": (k) => k.frames.used[0]++,
   "counts 4 of 1": (k) => k.frames.capacity[0] = 1,
   "is held, and no call is running": (k) => k.kernel.locks.tryLock(PAGE_LOCK, k.frame, "fault"),
