@@ -40,6 +40,17 @@ export type { FsCalls } from "./machine/calls/fs.ts";
 export type { MemoryCalls, ReferenceOptions, SweepOptions } from "./machine/calls/memory.ts";
 export type { NumaCalls, PlaceOptions } from "./machine/calls/numa.ts";
 export type { ProcessCalls } from "./machine/calls/process.ts";
+export { compare } from "./machine/compare/compare.ts";
+export type { CompareOptions } from "./machine/compare/options.ts";
+export type { ScriptedPolicy } from "./machine/compare/policies.ts";
+export type {
+  Comparison,
+  PageHistory,
+  PolicyResult,
+  Recommendation,
+  RemoteRange,
+  TraceThread,
+} from "./machine/compare/result.ts";
 export { SyscallError } from "./machine/error.ts";
 export {
   type Exploration,

@@ -29,3 +29,6 @@ export {
 } from "./policy_word.ts";
 export { challenge, origin200, origin2000, origin3000, type PresetOptions } from "./presets.ts";
 export type { MigrationCounts, NodeStatistics } from "./state.ts";
+export { readTopology } from "./topologies/read.ts";
+export type { TopologyReading } from "./topologies/reading.ts";
+export type { WorkloadName } from "./traces/workloads.ts";

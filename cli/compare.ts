@@ -1,0 +1,136 @@
+/** `kernlet compare` */
+import { type Stats, statSync } from "node:fs";
+import { basename } from "node:path";
+import { InputError } from "../kernel/input.ts";
+import { encode, quote } from "../kernel/text.ts";
+import { compare as comparePolicies } from "../machine/compare/compare.ts";
+import type { CompareOptions } from "../machine/compare/options.ts";
+import type { Comparison } from "../machine/compare/result.ts";
+import { parseIds } from "../numa/topologies/facts.ts";
+import { type WorkloadName, WORKLOADS } from "../numa/traces/workloads.ts";
+import { type Command, parseFlags, UsageError } from "./command.ts";
+import { print, readingFile, warn } from "./host.ts";
+import { placeOf, writeWhole } from "./image/output.ts";
+import { reportPage } from "./report/page.ts";
+import { isPolicyFile, loadPolicy } from "./report/policy_file.ts";
+import { Progress } from "./report/progress.ts";
+import { loadTopology } from "./topology.ts";
+
+const HELP = `Usage: kernlet compare --topology SOURCE (--trace FILE | --workload NAME) [FLAG]...
+
+Replays a program's memory accesses on a machine under each placement policy, and recommends one.
+
+  --topology SOURCE  a file or a preset; see kernlet topology --help
+  --trace FILE       a Valgrind lackey log, the output of perf script -F +addr or of
+                     perf mem report -D, or a CSV of thread,op,address; gzipped or not;
+                     - is standard input
+  --workload NAME    ${Object.keys(WORKLOADS).join(", ")}
+  --threads N        how many threads the workload has
+  --policy NAME      first-touch, interleave[:NODES], bind:NODES, preferred:NODE,
+                     migrate[:PERCENT], or a .ts or .js module of your own; repeat it for each.
+                     Default: first-touch, interleave, bind to one node, and migrate
+  --cpus LIST        the CPUs that the threads take in turn, such as 0-3,16.
+                     Default: one from each node, then a second from each, and so on
+  --cache-size SIZE  each CPU's cache, or 0 for none. Default: 2MiB, or the preset's
+  --page-size SIZE   Default: 4KiB, or the preset's
+  --html OUT         also write a report as one web page
+  --json             print the results as JSON
+
+Examples:
+  kernlet compare --topology origin2000:8 --workload triad --html report.html
+
+  valgrind --tool=lackey --trace-mem=yes --trace-sched=yes --log-file=trace.log ./program
+  kernlet compare --topology server.txt --trace trace.log`;
+
+function statOf(path: string | undefined): Stats | undefined {
+  try {
+    return path === undefined || path === "-" ? undefined : statSync(path);
+  } catch {
+    return undefined; // Whoever opens it says what is wrong.
+  }
+}
+
+/** Finds out before a long replay whether the report can go to `out`, and spares the inputs. */
+function checkOutput(out: string, inputs: readonly (string | undefined)[]): void {
+  if (out === "-") throw new UsageError("--html needs the name of a file");
+  const there = statOf(out);
+  if (there && !there.isFile()) throw new UsageError(`${out}: it is not an ordinary file`);
+  placeOf(out);
+  for (const input of inputs.map(statOf)) {
+    if (there && input?.ino === there.ino && input.dev === there.dev) {
+      throw new UsageError(`${out}: it is an input, and the report would replace it`);
+    }
+  }
+}
+
+async function replay(options: CompareOptions, path: string | undefined): Promise<Comparison> {
+  const progress = new Progress(statOf(path)?.size ?? 0);
+  const shown = { ...options, onProgress: (references: number) => progress.show(references) };
+  try {
+    return await (path === undefined
+      ? comparePolicies(shown)
+      : readingFile(path, (bytes) => comparePolicies({ ...shown, trace: progress.watch(bytes) })));
+  } catch (error) {
+    const refused = (error instanceof RangeError || error instanceof TypeError) &&
+      /^Cannot (compare|replay)/.test(error.message);
+    throw refused ? new UsageError(error.message.replace("Cannot compare: ", "")) : error;
+  } finally {
+    progress.clear();
+  }
+}
+
+async function run(args: string[]): Promise<number> {
+  const { operands, switches, values, lists } = parseFlags(args, {
+    switches: ["json"],
+    // deno-fmt-ignore
+    values: [
+        "topology", "trace", "workload", "threads", "cpus", "cache-size", "page-size", "html",
+      ],
+    lists: ["policy"],
+  });
+  const { topology, trace, workload, threads, cpus, html } = values;
+  if (operands.length > 0) throw new UsageError(`${quote(operands[0])} needs a flag; see --help`);
+  if (topology === undefined) throw new UsageError("name a machine with --topology; see --help");
+  if ((trace === undefined) === (workload === undefined)) {
+    throw new UsageError("give either --trace or --workload; see --help");
+  }
+  if (topology === "-" && trace === "-") {
+    throw new UsageError("only one of --topology and --trace can be standard input");
+  }
+  if (threads !== undefined && !/^\d+$/.test(threads)) {
+    throw new UsageError(`--threads is ${quote(threads)}, need a whole number`);
+  }
+  if (html !== undefined) checkOutput(html, [topology, trace, ...lists.policy]);
+
+  const policies = await Promise.all(
+    lists.policy.map((name) => isPolicyFile(name) ? loadPolicy(name) : name),
+  );
+  const comparison = await replay({
+    topology: await loadTopology(topology),
+    workload: workload as WorkloadName | undefined,
+    threads: threads === undefined ? undefined : Number(threads),
+    policies: policies.length > 0 ? policies : undefined,
+    cpus: cpus === undefined ? undefined : parseIds(cpus, "--cpus"),
+    cacheSize: values["cache-size"],
+    pageSize: values["page-size"],
+  }, trace);
+
+  if (html !== undefined) {
+    const label = (path: string): string => path === "-" ? "standard input" : basename(path);
+    const program = trace === undefined ? `The ${workload} workload` : label(trace);
+    await writeWhole(html, [encode(reportPage(comparison, program, label(topology)))]);
+  }
+  print(switches.json ? JSON.stringify(comparison) : String(comparison));
+  if (switches.json) comparison.notes.forEach((note) => warn(note));
+  if (html !== undefined) warn(`Wrote ${html}`);
+  return 0;
+}
+
+export const compare: Command = {
+  summary: "replay a memory trace under each placement policy",
+  help: HELP,
+  run: (args) =>
+    run(args).catch((error) => {
+      throw error instanceof InputError ? new UsageError(error.message) : error;
+    }),
+};

@@ -1,0 +1,130 @@
+/** Turns the figures into a recommendation, and says how far they can be trusted. */
+import { plural } from "../../kernel/text.ts";
+import { formatBytes } from "../../kernel/units.ts";
+import { RECORD_WITH_VALGRIND } from "../../numa/traces/reader.ts";
+import { FIRST_TOUCH } from "./policies.ts";
+import type { Comparison, PolicyResult, Recommendation } from "./result.ts";
+import { percent } from "./text.ts";
+
+/** The model cannot vouch for a difference in time smaller than this share. */
+const MARGIN = 0.03;
+/** A remote share worth telling the user how to lower. */
+const NOTABLE_REMOTE = 0.2;
+const NO_DIFFERENCE = "placement makes no difference here";
+
+export type Findings = Pick<Comparison, "policies" | "failures" | "machine" | "trace">;
+
+/** Under first touch: the thread whose pages drew most remote misses, and their share of them. */
+export interface Culprit {
+  readonly thread: number;
+  readonly share: number;
+}
+
+function undecided(summary: string, ...reasons: string[]): Recommendation {
+  return { policy: null, command: null, summary, reasons };
+}
+
+function saving(faster: PolicyResult, slower: PolicyResult): number {
+  return slower.timeNs && 1 - faster.timeNs / slower.timeNs;
+}
+
+function against(faster: PolicyResult, slower: PolicyResult): string {
+  return `${faster.name} takes an estimated ${percent(saving(faster, slower))} less time than ` +
+    `${slower.name}, with ${percent(faster.remoteRatio)} of misses remote against ` +
+    `${percent(slower.remoteRatio)}.`;
+}
+
+function changeTheProgram(usual: PolicyResult | undefined, culprit: Culprit | undefined): string[] {
+  if (!usual || !culprit || usual.remoteRatio < NOTABLE_REMOTE || culprit.share < 0.8) return [];
+  return [
+    `Thread ${culprit.thread} first touched the pages behind ${percent(culprit.share)} of ` +
+    "first-touch's remote misses. If it only fills them for threads that each use their own part, " +
+    "let each thread fill its own: first touch then keeps them local.",
+  ];
+}
+
+export function recommend(findings: Findings, culprit: Culprit | undefined): Recommendation {
+  const { policies, failures, machine, trace } = findings;
+  if (machine.nodes.filter((node) => node.memoryBytes > 0).length === 1) {
+    return undecided(NO_DIFFERENCE, "Only one node has memory, so every policy uses that one.");
+  }
+  if (trace.coverage === "faults") {
+    return undecided(
+      "record every access before choosing a policy",
+      "Page faults show who touches a page first, not who uses it afterwards, so this trace " +
+        `cannot rank the policies. This records every access: ${RECORD_WITH_VALGRIND}`,
+    );
+  }
+  const ranked = policies.toSorted((a, b) => a.timeNs - b.timeNs);
+  const fastest = ranked[0], slowest = ranked.at(-1)!;
+  const usual = policies.find((policy) => policy.name === FIRST_TOUCH);
+  const hint = changeTheProgram(usual, culprit);
+  if (saving(fastest, slowest) < MARGIN && failures.length === 0) {
+    return ranked.length === 1 ? undecided("name a second policy to get one", ...hint) : undecided(
+      NO_DIFFERENCE,
+      `The ${ranked.length} policies compared are within ${percent(MARGIN)} of each other in ` +
+        "estimated time, which is less than the model can tell apart.",
+      ...hint,
+    );
+  }
+
+  // Among those that tie, the best is the one that takes least to adopt.
+  const tied = ranked.filter((policy) => saving(fastest, policy) < MARGIN);
+  const best = tied.find((policy) => policy === usual) ?? tied.find((policy) => policy.command) ??
+    fastest;
+  const rival = usual && usual !== best ? usual : ranked.find((policy) => !tied.includes(policy));
+  const reasons = [
+    rival ? against(best, rival) : `No policy that fits in memory is faster than ${best.name}.`,
+  ];
+  if (best === usual) reasons.unshift(`No policy compared is ${percent(MARGIN)} faster or more.`);
+  if (best.command === null && best.name.startsWith("migrate")) {
+    reasons.push(
+      "No numactl line sets this. Linux's nearest match is automatic NUMA balancing (sysctl " +
+        "kernel.numa_balancing=1), which samples page faults and so reacts more slowly.",
+    );
+  }
+  const settable = ranked.find((policy) => policy.command);
+  if (best.command === null && settable && usual && saving(settable, usual) >= MARGIN) {
+    reasons.push(`With ${settable.command}, ${against(settable, usual)}`);
+  }
+  return {
+    policy: best.name,
+    command: best.command,
+    summary: best === usual ? "keep first-touch, the default" : `use ${best.name}`,
+    reasons: [...reasons, ...hint],
+  };
+}
+
+/** What the reader must know before acting on the figures. */
+export function caveats({ policies, failures, machine, trace }: Findings): string[] {
+  const notes = failures.map(({ name, reason }) => `${name} cannot run this program: ${reason}.`);
+  const { threads } = trace, cpus = new Set(threads.map((thread) => thread.cpu)).size;
+  if (cpus < threads.length) {
+    notes.push(`${plural(threads.length, "thread")} share ${plural(cpus, "CPU")}, and take turns.`);
+  }
+  const bytes = trace.pages * machine.pageSize;
+  if (trace.coverage === "all" && bytes <= machine.cacheSize * cpus) {
+    notes.push(
+      `The pages touched (${formatBytes(bytes)}) fit in the threads' caches ` +
+        `(${formatBytes(machine.cacheSize)} for each CPU), which hides placement. If this run is ` +
+        "a scaled-down one, scale the cache down with it.",
+    );
+  }
+  for (const { name, migrations, remoteRatio } of policies) {
+    if (/^migrate(:|$)/.test(name) && migrations === 0 && remoteRatio >= NOTABLE_REMOTE) {
+      notes.push(`${name} moved nothing: no node's lead in misses on a page met the threshold.`);
+    }
+  }
+  if (trace.format === "lackey" && threads.length > 1) {
+    notes.push(
+      "Valgrind runs one thread at a time, in long turns. Lines and pages that threads share " +
+        "change hands less often here than in a parallel run.",
+    );
+  }
+  notes.push(
+    "Times are estimates for ranking policies, not predictions. They count memory accesses by " +
+      "pinned threads, and leave out computation, locks, barriers, prefetching and the TLB. " +
+      "Confirm the choice on the real machine.",
+  );
+  return notes;
+}
