@@ -73,7 +73,7 @@ function auditLinks(mount: Mount, inodes: readonly Inode[]): void {
     if (!(directory instanceof Directory) || mount.orphans.has(directory)) continue;
     tally(links, directory);
     let bytes = entryBytes(".") + entryBytes("..");
-    for (const [name, inode] of directory.entries) {
+    for (const [name, inode] of directory.entries.list()) {
       bytes += entryBytes(name);
       tally(links, inode);
       if (!(inode instanceof Directory)) continue;

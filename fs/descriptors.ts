@@ -38,6 +38,9 @@ export class OpenFile implements MappedFile {
   channel: Channel | undefined;
   /** The directory that it was opened in, which it keeps in use. An open directory keeps itself. */
   parent: Directory | undefined;
+  /** Its neighbours in the chain of the inode's open files. */
+  next: OpenFile | undefined;
+  #previous: OpenFile | undefined;
   #name: string;
   #unlinked = false;
 
@@ -49,7 +52,9 @@ export class OpenFile implements MappedFile {
     this.#name = name;
     this.parent?.retain();
     inode.retain();
-    (inode.opens ??= new Set()).add(this);
+    this.next = inode.opens;
+    if (this.next) this.next.#previous = this;
+    inode.opens = this;
     if (this.countsAsWriter) inode.mount.writers++;
   }
 
@@ -84,8 +89,9 @@ export class OpenFile implements MappedFile {
     if (--this.refs > 0) return;
     const { inode } = this;
     if (this.countsAsWriter) inode.mount.writers--;
-    inode.opens!.delete(this);
-    if (inode.opens!.size === 0) inode.opens = undefined;
+    if (this.next) this.next.#previous = this.#previous;
+    if (this.#previous) this.#previous.next = this.next;
+    else inode.opens = this.next;
     inode.release();
     this.parent?.release();
     this.channel?.close();

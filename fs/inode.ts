@@ -14,6 +14,7 @@ import { PERMISSION_BITS, typeOf } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import type { Pipe } from "./fifo.ts";
 import type { Mount } from "./mount.ts";
+import { Names } from "./names.ts";
 
 export class Inode {
   readonly ino: number;
@@ -22,7 +23,8 @@ export class Inode {
   atimeNs: number;
   mtimeNs: number;
   ctimeNs: number;
-  opens: Set<OpenFile> | undefined;
+  /** The first of its open files, which are chained. */
+  opens: OpenFile | undefined;
   attributes: Map<string, Uint8Array> | undefined;
 
   /** `mode` includes the type. */
@@ -47,6 +49,12 @@ export class Inode {
   /** The blocks that count against its owner's quota. */
   get ownersBlocks(): number {
     return this.blocks;
+  }
+
+  get openFiles(): OpenFile[] {
+    const files: OpenFile[] = [];
+    for (let file = this.opens; file !== undefined; file = file.next) files.push(file);
+    return files;
   }
 
   markAccessed(): void {
@@ -111,7 +119,7 @@ export function entryBytes(name: string): number {
 const DOT_ENTRIES_BYTES = entryBytes(".") + entryBytes("..");
 
 export class Directory extends Inode {
-  readonly entries = new Map<string, Inode>();
+  readonly entries = new Names<Inode>();
   /** The root of a filesystem is its own parent. */
   parent: Directory = this;
   name = "";
@@ -243,6 +251,7 @@ export class RegularFile extends Inode implements Backing {
   blocksNeeded(start: number, end: number): number {
     const first = Math.floor(start / this.mount.blockSize),
       last = Math.ceil(end / this.mount.blockSize);
+    if ((this.extents?.at(first)?.end ?? first) >= last) return 0;
     let needed = last - first;
     for (const extent of this.extents?.within(first, last) ?? []) {
       needed -= Math.min(extent.end, last) - Math.max(extent.first, first);

@@ -104,7 +104,7 @@ export function readdir(caller: FsProcess, path: string): Result<string[]> {
   const denied = checkAccess(caller.credentials, directory, R_OK);
   if (denied) return denied;
   directory.markAccessed();
-  return [...directory.entries.keys()].sort(compareBytes);
+  return directory.entries.list().map(([name]) => name).sort(compareBytes);
 }
 
 export function chdir(caller: FsProcess, path: string): Failure | void {

@@ -5,7 +5,7 @@ import { isOp, type Op } from "../kernel/op.ts";
 import type { FileSource } from "../kernel/page_object.ts";
 import { markWritten } from "./attributes.ts";
 import { O_APPEND, SEEK_CUR, SEEK_DATA, SEEK_END, SEEK_HOLE, SEEK_SET, W_OK } from "./constants.ts";
-import type { OpenFile } from "./descriptors.ts";
+import type { Channel, OpenFile } from "./descriptors.ts";
 import { Directory, type Inode, RegularFile, typeName } from "./inode.ts";
 import { checkAccess } from "./permissions.ts";
 import { isDirectory } from "./remove.ts";
@@ -55,33 +55,55 @@ function fileFor(
   return (need === "reading" ? file.readable : file.writable) ? file : notOpenFor(need);
 }
 
-/** read(2), or with a position pread(2), which leaves the file's offset alone. */
+/**
+ * read(2), or with a position pread(2), which leaves the file's offset alone. `wanted` is a count,
+ * or a buffer to fill.
+ */
 export function read(
   caller: FsProcess,
   fd: number,
-  count: number,
+  wanted: number | Uint8Array,
   position?: number,
 ): Result<Uint8Array> | Op<Result<Uint8Array>> {
   const file = fileFor(caller, fd, "reading", position);
-  return file instanceof Failure ? file : readOpen(file, count, position);
+  return file instanceof Failure ? file : readOpen(file, wanted, position);
 }
 
 export function readOpen(
   file: OpenFile,
-  count: number,
+  wanted: number | Uint8Array,
   position?: number,
 ): Result<Uint8Array> | Op<Result<Uint8Array>> {
   const { inode, channel } = file, start = position ?? file.offset;
+  const count = Math.min(typeof wanted === "number" ? wanted : wanted.length, READ_MAX);
   if (count < 0) return negative("count", count);
-  if (channel) {
-    return throughChannel(file, position, () => channel.read(Math.min(count, READ_MAX), start));
-  }
+  if (channel) return readChannel(file, channel, count, position, wanted);
   if (!(inode instanceof RegularFile)) return isDirectory(inode);
-  const bytes = new Uint8Array(Math.max(0, Math.min(count, READ_MAX, inode.size - start)));
-  if (bytes.length > 0) inode.data.read(start, bytes);
-  if (position === undefined) file.offset += bytes.length;
+  const length = Math.max(0, Math.min(count, inode.size - start));
+  const bytes = typeof wanted === "number"
+    ? new Uint8Array(length)
+    : (length === wanted.length ? wanted : wanted.subarray(0, length)).fill(0);
+  if (length > 0) inode.data.read(start, bytes);
+  if (position === undefined) file.offset += length;
   if (count > 0) inode.markAccessed();
   return bytes;
+}
+
+function* readChannel(
+  file: OpenFile,
+  channel: Channel,
+  count: number,
+  position: number | undefined,
+  wanted: number | Uint8Array,
+): Op<Result<Uint8Array>> {
+  const bytes = yield* throughChannel(
+    file,
+    position,
+    () => channel.read(count, position ?? file.offset),
+  );
+  if (bytes instanceof Failure || typeof wanted === "number") return bytes;
+  wanted.set(bytes);
+  return wanted.subarray(0, bytes.length);
 }
 
 /** write(2), or with a position pwrite(2). */
@@ -138,7 +160,9 @@ function* writeRegular(
   let done = 0, locked = false;
   file.retain();
   try {
-    yield* kernel.locks.lock(FILE_LOCK, data.id, "write");
+    while (!kernel.locks.tryLock(FILE_LOCK, data.id, "write")) {
+      yield kernel.locks.waitFor(FILE_LOCK, data.id);
+    }
     locked = true;
     // On Linux, O_APPEND overrides even pwrite's position.
     const start = file.flags & O_APPEND ? inode.size : position ?? file.offset;

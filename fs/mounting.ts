@@ -91,7 +91,7 @@ export function inodesOf(mount: Mount): Set<Inode> {
   const inodes = new Set<Inode>([mount.root]);
   for (const inode of inodes) {
     if (inode instanceof Directory) {
-      for (const child of inode.entries.values()) inodes.add(child);
+      for (const [, child] of inode.entries.list()) inodes.add(child);
     }
   }
   return inodes;

@@ -210,6 +210,6 @@ export function findExecutable(caller: FsProcess, path: string): Result<Inode> {
   const inode = lookup(caller, path);
   if (inode instanceof Failure) return inode;
   if (!(inode instanceof RegularFile)) return notExecutable(inode);
-  const written = [...inode.opens ?? []].some((file) => file.writable);
+  const written = inode.openFiles.some((file) => file.writable);
   return checkAccess(caller.credentials, inode, X_OK) ?? (written ? beingWritten() : inode);
 }

@@ -66,7 +66,7 @@ function checkEmpty(inode: Inode | undefined): Failure | undefined {
 
 function remove({ parent, name }: Walk, victim: Inode): void {
   parent.remove(name, victim);
-  victim.opens?.forEach((file) => file.unlinked(parent, name));
+  for (let file = victim.opens; file; file = file.next) file.unlinked(parent, name);
   victim.dropLink();
 }
 
@@ -119,11 +119,11 @@ export function rename(caller: FsProcess, oldPath: string, newPath: string): Fai
   if (replaced === undefined) to.parent.add(to.name, moved, credentials.uid);
   else {
     to.parent.replace(to.name, replaced, moved);
-    replaced.opens?.forEach((file) => file.unlinked(to.parent, to.name));
+    for (let file = replaced.opens; file; file = file.next) file.unlinked(to.parent, to.name);
     replaced.dropLink();
   }
   from.parent.remove(from.name, moved);
-  moved.opens?.forEach((file) => file.renamed(from, to));
+  for (let file = moved.opens; file; file = file.next) file.renamed(from, to);
   moved.markChanged();
 }
 

@@ -3,13 +3,15 @@
  * the call; `toEnd` goes on to the file itself. Both leave their findings in the walk's fields,
  * and return a failure or nothing.
  *
- * A symbolic link is followed by splicing its target into the path, so nothing recurses.
+ * A symbolic link is followed by splicing its target into the path. The limit on links bounds the
+ * recursion.
  */
 import type { Identity } from "../kernel/credentials.ts";
 import { cause, Failure, type Result } from "../kernel/failure.ts";
 import { byteLength, longerThan, quote } from "../kernel/text.ts";
 import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
 import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
+import { hashStep } from "./names.ts";
 import { granted, searchDenied } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
 
@@ -58,7 +60,7 @@ const protectedLink = cause(
     `${describe(parent)}, and fs.protected_symlinks forbids following uid ${link.uid}'s link in it`,
 );
 
-const SLASH = 0x2f;
+const SLASH = 0x2f, DOT = 0x2e;
 
 /** What the last component is. Only a "name" can be made or removed. */
 export type LastKind = "name" | "." | ".." | "/";
@@ -94,6 +96,7 @@ export class Walk {
 
   #caller!: FsProcess;
   #who!: Identity;
+  #hash = 0;
   #links = 0;
   #forced = false;
 
@@ -143,7 +146,8 @@ export class Walk {
 
   /** What the last component names in its directory, crossing no mount and following no link. */
   entry(): Result<Inode> | undefined {
-    return this.parent.entries.get(this.name) ?? this.#absence(this.parent, this.name);
+    return this.parent.entries.find(this.name, 0, this.name.length, this.#hash) ??
+      this.#absence(this.parent, this.name);
   }
 
   /** Goes on through the link that the last component names, to the parent of its target. */
@@ -161,44 +165,61 @@ export class Walk {
   }
 
   #descend(directory: Directory, path: string): Failure | undefined {
-    const who = this.#who;
-    for (let start = 0;;) {
-      if (start === 0 && path.charCodeAt(0) === SLASH) {
-        directory = this.#caller.vfs.root;
-        while (++start < path.length && path.charCodeAt(start) === SLASH);
-        if (start === path.length) return this.#stop(directory, "", "/", false);
-      }
-      if (!directory.mount.plain && !this.#forced) {
-        const obstacle = directory.mount.obstacle();
-        if (obstacle) return obstacle;
-      }
-      if ((granted(who, directory) & X_OK) === 0) return searchDenied(who, directory);
-
-      let end = start + 1;
-      while (end < path.length && path.charCodeAt(end) !== SLASH) end++;
-      const name = path.slice(start, end), kind = name === "." || name === ".." ? name : "name";
-      for (start = end; start < path.length && path.charCodeAt(start) === SLASH;) start++;
-      if (start === path.length) return this.#stop(directory, name, kind, start > end);
-
-      if (kind !== "name") {
-        if (kind === "..") directory = above(directory);
-        continue;
-      }
-      const inode = directory.entries.get(name);
-      if (inode instanceof Directory) directory = uncovered(inode);
-      else if (inode === undefined) {
-        return this.#absence(directory, name) ?? missing(directory, name);
-      } else if (inode instanceof Symlink) {
-        const { limitsExpansion, pathMax } = this.#caller.kernel.dialect;
-        path = inode.target + path.slice(end);
-        start = 0;
-        const failure = this.#countLink(directory, name);
-        if (failure) return failure;
-        if (limitsExpansion && longerThan(path, pathMax - 1)) {
-          return expansionTooLong(path, pathMax - 1);
-        }
-      } else return notDirectory(directory, name, inode);
+    const who = this.#who, { length } = path;
+    let start = 0;
+    if (path.charCodeAt(0) === SLASH) {
+      directory = this.#caller.vfs.root;
+      while (++start < length && path.charCodeAt(start) === SLASH);
+      if (start === length) return this.#stop(directory, "", "/", false);
     }
+    for (;;) {
+      const obstacle = directory.mount.plain || this.#forced
+        ? undefined
+        : directory.mount.obstacle();
+      if (obstacle) return obstacle;
+      if (who.uid !== 0 && (granted(who, directory) & X_OK) === 0) {
+        return searchDenied(who, directory);
+      }
+
+      let end = start, hash = 0;
+      for (let code; end < length && (code = path.charCodeAt(end)) !== SLASH; end++) {
+        hash = hashStep(hash, code);
+      }
+      const dots = end - start <= 2 && path.charCodeAt(start) === DOT &&
+        path.charCodeAt(end - 1) === DOT;
+      const kind = !dots ? "name" : end - start === 1 ? "." : "..";
+      let next = end;
+      while (next < length && path.charCodeAt(next) === SLASH) next++;
+      if (next === length) {
+        this.#hash = hash;
+        return this.#stop(directory, path.slice(start, end), kind, next > end);
+      }
+
+      if (!dots) {
+        const inode = directory.entries.find(path, start, end, hash);
+        if (!(inode instanceof Directory)) {
+          return this.#detour(directory, path.slice(start, end), inode, path.slice(end));
+        }
+        directory = inode.cover === undefined ? inode : uncovered(inode);
+      } else if (kind === "..") directory = above(directory);
+      start = next;
+    }
+  }
+
+  /** Goes on from a component that is no directory, and that `rest` of the path comes after. */
+  #detour(
+    parent: Directory,
+    name: string,
+    inode: Inode | undefined,
+    rest: string,
+  ): Failure | undefined {
+    if (inode === undefined) return this.#absence(parent, name) ?? missing(parent, name);
+    if (!(inode instanceof Symlink)) return notDirectory(parent, name, inode);
+    const { limitsExpansion, pathMax } = this.#caller.kernel.dialect, path = inode.target + rest;
+    return this.#countLink(parent, name) ??
+      (limitsExpansion && longerThan(path, pathMax - 1)
+        ? expansionTooLong(path, pathMax - 1)
+        : this.#descend(parent, path));
   }
 
   #stop(parent: Directory, name: string, kind: LastKind, slash: boolean): undefined {

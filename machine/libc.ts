@@ -12,7 +12,7 @@ import type { Address } from "./params.ts";
 export type CString = string | Address;
 
 /**
- * The C face. A call that fails returns -1, sets `errno` and allocates nothing. A structure that C
+ * The C face. A call that fails returns -1 and sets `errno`, which is far cheaper than a throw. A structure that C
  * would fill in is an object passed for the purpose, and a counted list is an array.
  *
  * @example

@@ -22,6 +22,7 @@ function failed(port: Port, failure: Failure): number {
 
 function returnCode(port: Port, _call: Call, _args: unknown[], result: unknown): number {
   if (result instanceof Failure) return failed(port, result);
+  if (result instanceof Uint8Array) return result.length;
   return typeof result === "number" ? result : result instanceof Proc ? result.pid : 0;
 }
 
@@ -63,35 +64,27 @@ function isAddress(value: unknown): boolean {
   return typeof value === "number" || typeof value === "bigint";
 }
 
-/** Checks a buffer and its size, and returns what copies a result into it. */
-function into(call: Call, buffer: unknown, size: unknown): (value: Uint8Array | string) => number {
+/** The first `size` bytes of a buffer. */
+function within(call: Call, buffer: unknown, size: unknown): Uint8Array {
   if (!(buffer instanceof Uint8Array)) {
     throw wrongType(`${call.name}'s buffer`, buffer, "a Uint8Array");
   }
-  const most = checkInteger(`${call.name}'s count`, size, 0, buffer.length);
-  return (value) => {
-    const bytes = (typeof value === "string" ? encode(value) : value).subarray(0, most);
-    buffer.set(bytes);
-    return bytes.length;
-  };
+  return size === buffer.length
+    ? buffer
+    : buffer.subarray(0, checkInteger(`${call.name}'s count`, size, 0, buffer.length));
 }
 
 function reading(call: Call): Method {
   return function (fd, buffer, count, ...offset): unknown {
     if (isAddress(buffer)) return send(this, POINTER_CALLS.read, [fd, buffer, count, ...offset]);
-    return send(this, call, [fd, count, ...offset], into(call, buffer, count));
+    return send(this, call, [fd, within(call, buffer, count), ...offset]);
   };
 }
 
 function writing(call: Call): Method {
   return function (fd, buffer, count, ...offset): unknown {
     if (isAddress(buffer)) return send(this, POINTER_CALLS.write, [fd, buffer, count, ...offset]);
-    const bytes = data.accept(buffer);
-    return send(this, call, [
-      fd,
-      bytes.subarray(0, checkInteger(`${call.name}'s count`, count, 0, bytes.length)),
-      ...offset,
-    ]);
+    return send(this, call, [fd, within(call, data.accept(buffer), count), ...offset]);
   };
 }
 
@@ -125,7 +118,12 @@ const SPECIAL: Partial<Record<keyof Libc, Method>> = {
   pwrite: writing(fs.pwrite),
   migr_policy_args_init: plain(POINTER_CALLS.policyInit),
   readlink(path, buffer, size): unknown {
-    return send(this, fs.readlink, [path], into(fs.readlink, buffer, size));
+    const room = within(fs.readlink, buffer, size);
+    return send(this, fs.readlink, [path], (target: string) => {
+      const bytes = encode(target).subarray(0, room.length);
+      room.set(bytes);
+      return bytes.length;
+    });
   },
   mldset_create(mlds, count): unknown {
     if (isAddress(mlds)) return send(this, POINTER_CALLS.mldsetCreate, [mlds, count]);

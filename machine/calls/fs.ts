@@ -27,6 +27,7 @@ import {
   long,
   mode,
   optional,
+  type Param,
   path,
   plain,
   text,
@@ -114,10 +115,13 @@ export interface FsCalls {
   dup(fd: number): number;
   /** Gives an open file the descriptor `target` as well, closing that first. */
   dup2(fd: number, target: number): number;
-  /** Reads up to `count` bytes, and at most 64 MiB. None means the end. */
-  read(fd: number, count: number): Uint8Array;
+  /**
+   * Reads up to `count` bytes, and at most 64 MiB. None means the end. Given a buffer in place of a
+   * count, it reads into that and returns the part that it filled.
+   */
+  read(fd: number, count: number | Uint8Array): Uint8Array;
   /** As `read`, from `offset`, and leaves the file's own offset alone. */
-  pread(fd: number, count: number, offset: number): Uint8Array;
+  pread(fd: number, count: number | Uint8Array, offset: number): Uint8Array;
   /** Writes, and returns how many bytes there was room for. */
   write(fd: number, data: string | Uint8Array): number;
   /** As `write`, at `offset`, and leaves the file's own offset alone. */
@@ -170,8 +174,14 @@ function checkSource(field: string, value: unknown): FileSource {
 const name = path(),
   uid = int("uid"),
   gid = int("gid"),
-  count = long("count"),
   offset = long("offset");
+const amount = long("count");
+const count: Param<number | Uint8Array> = {
+  ...amount,
+  accept: (value) => value instanceof Uint8Array ? value : amount.accept(value),
+  toLog: (value) => amount.toLog(typeof value === "number" ? value : value.length),
+  show: undefined,
+};
 const times = [
   optional(plain("atimeNs", checkAmount), undefined),
   optional(plain("mtimeNs", checkAmount), undefined),
@@ -218,7 +228,7 @@ export const FS_CALLS: Table<FsCalls> = {
   read: call(
     "read",
     [fd, count],
-    (caller, fd: number, count: number) => io.read(caller, fd, count),
+    (caller, fd: number, count: number | Uint8Array) => io.read(caller, fd, count),
     bytes,
   ),
   pread: call("pread", [fd, count, offset], io.read, bytes),
