@@ -1,7 +1,7 @@
 /** Reading and writing a whole file: open, a loop, and close. */
 import { cause, Failure, type Result } from "../kernel/failure.ts";
 import { type Op, settle } from "../kernel/op.ts";
-import { concat } from "../kernel/text.ts";
+import { concat, decode } from "../kernel/text.ts";
 import { O_CREAT, O_RDONLY, O_TRUNC, O_WRONLY } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import { READ_MAX, readOpen, writeOpen } from "./io.ts";
@@ -36,18 +36,36 @@ function* withFile<T>(
   }
 }
 
+function* readAll(file: OpenFile): Op<Result<Uint8Array>> {
+  const parts: Uint8Array[] = [];
+  for (let total = 0; Math.max(total, file.inode.size) <= WHOLE_FILE_MAX;) {
+    const part = yield* settle(readOpen(file, file.channel ? 65536 : READ_MAX));
+    if (part instanceof Failure) return part;
+    if (part.length === 0) return parts.length === 1 ? parts[0] : concat(parts);
+    parts.push(part);
+    total += part.length;
+  }
+  return tooLarge();
+}
+
+function* writeAll(caller: FsProcess, file: OpenFile, bytes: Uint8Array): Op<Failure | void> {
+  for (let done = 0; done < bytes.length;) {
+    const written = yield* settle<Result<number>>(
+      writeOpen(caller, file, done === 0 ? bytes : bytes.subarray(done)),
+    );
+    if (written instanceof Failure) return written;
+    if (written === 0) return stalled();
+    done += written;
+  }
+}
+
 export function readFile(caller: FsProcess, path: string): Op<Result<Uint8Array>> {
-  return withFile(caller, path, O_RDONLY, 0, function* (file): Op<Result<Uint8Array>> {
-    const parts: Uint8Array[] = [];
-    for (let total = 0; Math.max(total, file.inode.size) <= WHOLE_FILE_MAX;) {
-      const part = yield* settle(readOpen(file, file.channel ? 65536 : READ_MAX));
-      if (part instanceof Failure) return part;
-      if (part.length === 0) return parts.length === 1 ? parts[0] : concat(parts);
-      parts.push(part);
-      total += part.length;
-    }
-    return tooLarge();
-  });
+  return withFile(caller, path, O_RDONLY, 0, readAll);
+}
+
+export function* readTextFile(caller: FsProcess, path: string): Op<Result<string>> {
+  const bytes = yield* readFile(caller, path);
+  return bytes instanceof Failure ? bytes : decode(bytes);
 }
 
 export function writeFile(
@@ -61,15 +79,6 @@ export function writeFile(
     path,
     O_WRONLY | O_CREAT | O_TRUNC,
     mode,
-    function* (file): Op<Failure | void> {
-      for (let done = 0; done < bytes.length;) {
-        const written = yield* settle<Result<number>>(
-          writeOpen(caller, file, bytes.subarray(done)),
-        );
-        if (written instanceof Failure) return written;
-        if (written === 0) return stalled();
-        done += written;
-      }
-    },
+    (file) => writeAll(caller, file, bytes),
   );
 }

@@ -112,42 +112,6 @@ export function* touch(caller: Process, address: number, length: number): Op<Fai
   }
 }
 
-/** The addresses of a run of references: those listed, or `count` at a fixed stride. */
-export interface Pattern {
-  readonly list: ArrayLike<number> | undefined;
-  readonly start: number;
-  readonly stride: number;
-  readonly count: number;
-}
-
-/** Makes references from number `done` on, up to the first that must fault; returns its number. */
-function referenceResident(
-  caller: Process,
-  pattern: Pattern,
-  done: number,
-  write: boolean,
-): number {
-  const { list, start, stride, count } = pattern;
-  while (
-    done < count &&
-    reference(caller, list ? list[done] : start + done * stride, write) !== MUST_FAULT
-  ) done++;
-  return done;
-}
-
-/** Makes a run of references that move no data. */
-export function* referenceAll(
-  caller: Process,
-  pattern: Pattern,
-  write: boolean,
-): Op<Failure | void> {
-  for (let done = 0; (done = referenceResident(caller, pattern, done, write)) < pattern.count;) {
-    const address = pattern.list ? pattern.list[done] : pattern.start + done * pattern.stride;
-    const failure = yield* fault(caller, caller.kernel.pageOf(address), write);
-    if (failure) return failure;
-  }
-}
-
 /** Moves bytes between `bytes` and memory, with one reference for each cache line. */
 export function* transfer(
   caller: Process,

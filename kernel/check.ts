@@ -86,7 +86,9 @@ export function checkList<T>(
   checkItem: (field: string, item: unknown) => T,
 ): T[] {
   if (!Array.isArray(value)) throw wrongType(field, value, "an array");
-  return Array.from(value, (item, i) => checkItem(`${field}[${i}]`, item));
+  const items: T[] = [];
+  for (let i = 0; i < value.length; i++) items.push(checkItem(`${field}[${i}]`, value[i]));
+  return items;
 }
 
 /** Checks for an object. Given `keys`, refuses any other key, since it is likely a misspelling. */

@@ -121,7 +121,9 @@ export class Cpu {
   }
 
   #grow(length: number): void {
-    const larger = new Int32Array(Math.min(length * 4, (this.#setMask + 1) * this.#ways));
+    const larger = new Int32Array(
+      Math.min(Math.max(length * 4, 2048), (this.#setMask + 1) * this.#ways),
+    );
     larger.set(this.#tags);
     this.#tags = larger;
   }

@@ -1,7 +1,6 @@
-/** The calls that shape an address space: mmap, munmap, mprotect, madvise and mlock. */
-import type { AddressSpace, MappedFile, Region } from "./address_space.ts";
+/** The calls that shape an address space: mmap, munmap and madvise. */
+import type { AddressSpace, MappedFile } from "./address_space.ts";
 import { badArgument, cause, Failure, type Result } from "./failure.ts";
-import { fault } from "./fault.ts";
 import { SPACE_LOCK } from "./locks.ts";
 import {
   MADV_DONTNEED,
@@ -10,13 +9,11 @@ import {
   MAP_SHARED,
   MAP_STACK,
   PROT_EXEC,
-  PROT_NONE,
   PROT_READ,
   PROT_WRITE,
 } from "./mman.ts";
-import type { Op } from "./op.ts";
+import type { Op, Step } from "./op.ts";
 import { PageObject } from "./page_object.ts";
-import { ACCESS, CAN_WRITE } from "./page_table.ts";
 import type { Process } from "./process.ts";
 import type { Range } from "./range_map.ts";
 import { hex } from "./text.ts";
@@ -52,9 +49,8 @@ const lockedRange = cause(
   "locked-range",
   (address: number) => `the memory at ${hex(address)} is locked`,
 );
-const cannotFault = cause("ENOMEM", "cannot-fault-in", (why: string) => why);
 
-const PROT_ALL = PROT_READ | PROT_WRITE | PROT_EXEC;
+export const PROT_ALL = PROT_READ | PROT_WRITE | PROT_EXEC;
 
 /** The pages that a range of bytes touches. An empty range touches none. */
 export function pagesOf({ kernel }: Process, address: number, length: number): Range {
@@ -75,26 +71,26 @@ export function findHole({ kernel, space }: Process, { first, end }: Range): Fai
   return page < end ? hole(page * kernel.pageSize) : undefined;
 }
 
-/** Runs `body`, which may be an operation, under a space's lock. */
-export function* withSpaceLock<T>(space: AddressSpace, body: () => Op<T>): Op<T> {
-  const { locks } = space.kernel;
+/** Runs `body`, which must not have started, under a space's lock; it may pause at `step` first. */
+export function* withSpaceLock<T>(space: AddressSpace, body: Op<T>, step?: Step): Op<T> {
+  const { locks, actor } = space.kernel;
   yield* locks.lock(SPACE_LOCK, space.id, "mapping");
   try {
-    return yield* body();
+    if (step && actor.stepping) yield { step };
+    return yield* body;
   } finally {
     locks.unlock(SPACE_LOCK, space.id);
   }
 }
 
-/** Changes the regions in a range at one stroke, once nobody else is changing them. */
-export function* editRegions<T>(space: AddressSpace, edit: () => T): Op<T> {
-  const { locks } = space.kernel;
-  yield* locks.lock(SPACE_LOCK, space.id, "mapping");
-  try {
-    return edit();
-  } finally {
-    locks.unlock(SPACE_LOCK, space.id);
-  }
+// deno-lint-ignore require-yield
+function* atOneStroke<T>(edit: () => T): Op<T> {
+  return edit();
+}
+
+/** Changes a space's regions at one stroke, once nobody else is changing them. */
+export function editRegions<T>(space: AddressSpace, edit: () => T, step?: Step): Op<T> {
+  return withSpaceLock(space, atOneStroke(edit), step);
 }
 
 /** The part of a file that mmap is to map. */
@@ -127,7 +123,8 @@ export function* map(
     return fileForbids("writing");
   }
 
-  return yield* withSpaceLock(space, function* (): Op<Result<number>> {
+  yield* kernel.locks.lock(SPACE_LOCK, space.id, "mapping");
+  try {
     let first = kernel.pageOf(address);
     if (fixed) yield* unmapRange(space, first, first + pages);
     else if (first === 0 || !fits || space.regions.within(first, first + pages).length > 0) {
@@ -149,7 +146,9 @@ export function* map(
       locked: false,
     });
     return first * pageSize;
-  });
+  } finally {
+    kernel.locks.unlock(SPACE_LOCK, space.id);
+  }
 }
 
 /** Removes a range's pages and regions. Needs the SPACE_LOCK. */
@@ -163,58 +162,7 @@ export function* munmap(caller: Process, address: number, length: number): Op<Fa
   if (range instanceof Failure) return range;
   if (length === 0) return badArgument("the length is 0");
   if (address + length > kernel.dialect.userTop) return notUserAddress(kernel.dialect.userTop);
-  yield* withSpaceLock(space, function* (): Op<void> {
-    if (kernel.actor.stepping) yield { step: "munmap:tables" };
-    yield* unmapRange(space, range.first, range.end);
-  });
-}
-
-/** Edits the regions up to the first hole in a range, and returns where it stopped. */
-function editUpToHole(
-  space: AddressSpace,
-  { first, end }: Range,
-  edit: (region: Region) => void,
-): number {
-  const stop = space.regions.firstHole(first, end);
-  for (const region of space.isolate(first, stop)) edit(region);
-  space.merge(first, stop);
-  return stop;
-}
-
-/** mprotect(2). As on Linux, the pages before a hole are changed even though the call fails. */
-export function* mprotect(
-  caller: Process,
-  address: number,
-  length: number,
-  protection: number,
-): Op<Failure | void> {
-  const { kernel, space } = caller, range = alignedPages(caller, address, length);
-  if (range instanceof Failure) return range;
-  if (length === 0) return;
-  if (protection & ~PROT_ALL) return badArgument("the protection has unknown bits");
-  const write = (protection & PROT_WRITE) !== 0, toPopulate: Range[] = [];
-
-  const stop = yield* withSpaceLock(space, function* (): Op<Result<number>> {
-    if (kernel.actor.stepping) yield { step: "mprotect:tables" };
-    const regions = space.regions.within(range.first, range.end);
-    if (write && regions.some(({ shared, file }) => shared && file?.writable === false)) {
-      return fileForbids("writing");
-    }
-    return editUpToHole(space, range, (region) => {
-      const { first, end, locked, shared } = region;
-      if (write && locked && !shared && !(region.protection & PROT_WRITE)) {
-        toPopulate.push({ first, end });
-      }
-      region.protection = protection;
-      if (write) return;
-      for (const page of space.presentPages(first, end)) {
-        kernel.entries.revoke(space.find(page), protection === PROT_NONE ? ACCESS : CAN_WRITE);
-      }
-    });
-  });
-  if (stop instanceof Failure) return stop;
-  for (const part of toPopulate) yield* populate(caller, part);
-  if (stop < range.end) return hole(stop * kernel.pageSize);
+  yield* withSpaceLock(space, unmapRange(space, range.first, range.end), "munmap:tables");
 }
 
 export function* madvise(
@@ -223,62 +171,23 @@ export function* madvise(
   length: number,
   advice: number,
 ): Op<Failure | void> {
-  const { kernel, space } = caller, range = alignedPages(caller, address, length);
+  const { space } = caller, range = alignedPages(caller, address, length);
   if (advice < 0 || advice > MADV_DONTNEED) {
     return badArgument(`${advice} is not an advice that kernlet knows`);
   }
   if (range instanceof Failure) return range;
   // The lower values are hints about read-ahead, which change nothing here.
   if (advice !== MADV_DONTNEED) return findHole(caller, range);
-  return yield* withSpaceLock(space, function* (): Op<Failure | void> {
-    yield* awaitReverseMaps(space, range.first, range.end);
-    for (const region of space.regions.within(range.first, range.end)) {
-      const first = Math.max(region.first, range.first);
-      if (region.locked) return lockedRange(first * kernel.pageSize);
-      yield* unmapPages(space, first, Math.min(region.end, range.end));
-    }
-    return findHole(caller, range);
-  });
+  return yield* withSpaceLock(space, dropPages(caller, range));
 }
 
-/** Faults a page in as a store would where that is private and allowed, else as a load would. */
-export function faultIn(caller: Process, page: number): Op<Failure | undefined> {
-  const region = caller.space.regions.at(page);
-  return fault(
-    caller,
-    page,
-    region !== undefined && !region.shared && (region.protection & PROT_WRITE) !== 0,
-  );
-}
-
-function* populate(caller: Process, { first, end }: Range): Op<Failure | void> {
-  for (let page = first; page < end; page++) {
-    const failure = yield* faultIn(caller, page);
-    if (failure) return cannotFault(failure.explain());
-  }
-}
-
-function* setLocked(
-  caller: Process,
-  address: number,
-  length: number,
-  locked: boolean,
-): Op<Failure | void> {
+function* dropPages(caller: Process, range: Range): Op<Failure | void> {
   const { kernel, space } = caller;
-  // Unlike the other calls, these widen even an empty range if it starts inside a page.
-  const range = { first: kernel.pageOf(address), end: kernel.pageAfter(address + length) };
-  const stop = yield* editRegions(
-    space,
-    () => editUpToHole(space, range, (region) => region.locked = locked),
-  );
-  if (stop < range.end) return hole(stop * kernel.pageSize);
-  if (locked) return yield* populate(caller, range);
-}
-
-export function mlock(caller: Process, address: number, length: number): Op<Failure | void> {
-  return setLocked(caller, address, length, true);
-}
-
-export function munlock(caller: Process, address: number, length: number): Op<Failure | void> {
-  return setLocked(caller, address, length, false);
+  yield* awaitReverseMaps(space, range.first, range.end);
+  for (const region of space.regions.within(range.first, range.end)) {
+    const first = Math.max(region.first, range.first);
+    if (region.locked) return lockedRange(first * kernel.pageSize);
+    yield* unmapPages(space, first, Math.min(region.end, range.end));
+  }
+  return findHole(caller, range);
 }

@@ -14,6 +14,8 @@ export interface Policy {
 export interface Watcher {
   /** A reference missed the cache. The watcher may move the page. */
   missed(caller: Process, frame: number, page: number, offset: number): void;
+  /** These watches, or 0 for none, may soon be needed. It overwrites them with what it loads. */
+  warm(watches: Int32Array, count: number): void;
   /** The frame with this watch is being freed. */
   forget(watch: number): void;
 }

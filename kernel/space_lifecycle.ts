@@ -80,10 +80,7 @@ function discard(space: AddressSpace): void {
 export function* leaveSpace(space: AddressSpace): Op<void> {
   const { kernel } = space;
   if (space.users === 1) {
-    yield* withSpaceLock(space, function* (): Op<void> {
-      if (kernel.actor.stepping) yield { step: "exit:tables" };
-      yield* unmapRange(space, 0, Infinity);
-    });
+    yield* withSpaceLock(space, unmapRange(space, 0, Infinity), "exit:tables");
     kernel.spaces.delete(space);
   }
   space.users--;

@@ -82,6 +82,7 @@ export function compareBytes(a: string, b: string): number {
 
 /** Quotes a user's text for a message: control characters escaped, a long middle left out. */
 export function quote(text: string): string {
+  if (/^[\w /.-]{0,120}$/.test(text)) return `"${text}"`;
   const short = text.length > 120 ? `${text.slice(0, 70)}…${text.slice(-40)}` : text;
   return JSON.stringify(short).replace(
     /[\u007f-\u009f]/g,

@@ -3,10 +3,11 @@ import { badAddress } from "./access.ts";
 import { cause, type Failure } from "./failure.ts";
 import { fault } from "./fault.ts";
 import { NO_FRAME } from "./frames.ts";
-import { faultIn, pagesOf } from "./mapping.ts";
+import { pagesOf } from "./mapping.ts";
 import type { Op } from "./op.ts";
 import { DMA, FETCHOP, PIN, PRESENT } from "./page_table.ts";
 import type { Process } from "./process.ts";
+import { faultIn } from "./protection.ts";
 import type { Range } from "./range_map.ts";
 import { hex } from "./text.ts";
 

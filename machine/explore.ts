@@ -34,7 +34,7 @@ export interface ExploreOptions {
   readonly token?: string;
   /** The most steps in one run. Default 10,000. */
   readonly maxSteps?: number;
-  /** Audit the kernel after every step (the default), or only when the tasks have ended. */
+  /** The whole machine is audited when the tasks end. With `"step"`, the default, memory also is after each step. */
   readonly audit?: "step" | "end";
 }
 
@@ -67,6 +67,7 @@ export interface Exploration<Value> {
 }
 
 function spell(value: unknown): string {
+  if (value === undefined) return "undefined";
   return JSON.stringify(value, (_, part) => {
     if (part instanceof Map || part instanceof Set) return [...part];
     return typeof part === "bigint" || part instanceof Error ? String(part) : part;

@@ -3,6 +3,7 @@ import { checkInteger, checkObject, checkOneOf } from "../kernel/check.ts";
 import { withCosts } from "../kernel/costs.ts";
 import { type DialectName, DIALECTS } from "../kernel/dialect.ts";
 import { Topology } from "../kernel/topology.ts";
+import { defaultsOf } from "../kernel/tunables.ts";
 import { checkMountOptions } from "../fs/mount.ts";
 import { type Hardware, TUNABLES } from "./system.ts";
 
@@ -38,6 +39,11 @@ export function checkHardware(given: HardwareDescription, topologyField = "topol
     topology,
     costs: withCosts(topology.costs, "costs", given.costs),
     sysctl: Object.fromEntries(sysctl),
+    tunables: {
+      ...defaultsOf(TUNABLES),
+      restricted_chown: Number(dialect.restrictedChown),
+      ...Object.fromEntries(sysctl),
+    },
     root: checkMountOptions("root", given.root ?? {}),
   };
 }

@@ -1,4 +1,5 @@
 /** One run of a machine's tasks, under a seed, a token, or a search's schedule. */
+import { auditKernel } from "../kernel/audit.ts";
 import { checkInteger, checkObject } from "../kernel/check.ts";
 import type { Chooser, Moment } from "../kernel/scheduler.ts";
 import { table, viewPrototype } from "../kernel/view.ts";
@@ -75,9 +76,9 @@ export class Journey implements Schedule, Run {
       choose,
       this.moments,
       this.maxSteps,
-      this.audit === "step" ? () => system.audit() : undefined,
+      this.audit === "step" ? () => auditKernel(system.kernel) : undefined,
     );
-    if (this.audit === "end") system.audit();
+    if (this.audit !== "never") system.audit();
   }
 }
 

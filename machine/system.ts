@@ -8,7 +8,7 @@ import { Kernel } from "../kernel/kernel.ts";
 import { Process } from "../kernel/process.ts";
 import { Scheduler } from "../kernel/scheduler.ts";
 import type { Topology } from "../kernel/topology.ts";
-import { defaultsOf, type TunablesOf } from "../kernel/tunables.ts";
+import type { TunablesOf } from "../kernel/tunables.ts";
 import { auditKernel } from "../kernel/audit.ts";
 import { auditVfs } from "../fs/audit.ts";
 import { Descriptors } from "../fs/descriptors.ts";
@@ -21,7 +21,6 @@ import { NUMA_TUNABLES } from "../numa/tunables.ts";
 import type { Recorder } from "./recorder.ts";
 
 export const TUNABLES = { ...FS_TUNABLES, ...NUMA_TUNABLES };
-const DEFAULT_TUNABLES = defaultsOf(TUNABLES);
 
 /** What a machine boots with, all of it checked. */
 export interface Hardware {
@@ -29,6 +28,8 @@ export interface Hardware {
   readonly topology: Topology;
   readonly costs: Costs;
   readonly sysctl: Partial<TunablesOf<typeof TUNABLES>>;
+  /** Those over the defaults. */
+  readonly tunables: TunablesOf<typeof TUNABLES>;
   readonly root: MountOptions;
 }
 
@@ -42,12 +43,7 @@ export class System {
   /** A plain script's call is running. */
   inCall = false;
 
-  constructor({ dialect, topology, costs, sysctl, root }: Hardware) {
-    const tunables = {
-      ...DEFAULT_TUNABLES,
-      restricted_chown: Number(dialect.restrictedChown),
-      ...sysctl,
-    };
+  constructor({ dialect, topology, costs, tunables, root }: Hardware) {
     const kernel = this.kernel = new Kernel(dialect, topology, costs);
     this.vfs = new Vfs(kernel, tunables, root);
     this.numa = new Numa(kernel, tunables);

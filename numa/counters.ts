@@ -30,12 +30,14 @@ const FROZEN = 3;
 /** The periods of each loop that it has been aged up to. */
 const BOUNCE_PERIOD = 4;
 const UNPEG_PERIOD = 5;
-const COUNTS = 6;
+/** Its policy module's place in `#modules`, from 1. */
+const MODULE = 6;
+const COUNTS = 7;
 
 export class Counters implements Watcher {
   #rows: Rows | undefined;
-  /** By row number. */
-  readonly #modules: (PolicyModule | undefined)[] = [];
+  /** The modules that have ever watched a page. */
+  readonly #modules: PolicyModule[] = [];
 
   /** Above 64 nodes, eight share a counter. */
   readonly #nodeShift: number;
@@ -84,19 +86,24 @@ export class Counters implements Watcher {
       frames.setWatch(frame, row = rows.take());
       this.#settle(row, frames.isSwapped(frame) ? 0 : frames.nodeOf(frame));
     }
-    this.#modules[row / rows.width] = module;
+    rows.words[row + MODULE] = module.watchIndex ||= this.#modules.push(module);
   }
 
   forget(row: number): void {
-    this.#modules[row / this.#rows!.width] = undefined;
     this.#rows!.give(row);
+  }
+
+  warm(watches: Int32Array, count: number): void {
+    if (this.#rows === undefined) return;
+    const { words } = this.#rows;
+    for (let i = 0; i < count; i++) watches[i] = words[watches[i]] ^ words[watches[i] + COUNTS];
   }
 
   missed(caller: Process, frame: number, page: number, offset: number): void {
     const { kernel } = caller,
-      { words, width } = this.#rows!,
+      { words } = this.#rows!,
       row = kernel.frames.watchOf(frame);
-    const { fields, script } = this.#modules[row / width]!,
+    const { fields, script } = this.#moduleOf(row),
       home = words[row + HOME],
       { node } = caller.cpu;
     if (script) return this.#consult(script, caller, row, page);
@@ -148,7 +155,10 @@ export class Counters implements Watcher {
   }
 
   ageAll(): void {
-    this.#modules.forEach((module, i) => module && this.#age(i * this.#rows!.width));
+    const rows = this.#rows;
+    for (let row = 0; rows && row < rows.end; row += rows.width) {
+      if (rows.words[row + MODULE] !== 0) this.#age(row);
+    }
   }
 
   /** Zeroes hardware counters, first adding them to the extended ones if those are kept. */
@@ -271,6 +281,6 @@ export class Counters implements Watcher {
   }
 
   #moduleOf(row: number): PolicyModule {
-    return this.#modules[row / this.#rows!.width]!;
+    return this.#modules[this.#rows!.words[row + MODULE] - 1];
   }
 }

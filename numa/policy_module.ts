@@ -94,6 +94,8 @@ export class PolicyModule implements Policy {
   /** The migration settings in force. */
   readonly fields: PolicyFields;
   readonly script: MigrationFunction | undefined;
+  /** For the counters, which know it by number. */
+  watchIndex = 0;
   #cursor = 0;
 
   /** `domains` are the MLDs that `set.placementArgs` names. */

@@ -1,6 +1,5 @@
 /** `process.fs`: its methods, and the calls behind them. */
 import { checkAmount, checkFunction, checkInteger, checkObject } from "../../kernel/check.ts";
-import { Failure } from "../../kernel/failure.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { decode, octal } from "../../kernel/text.ts";
 import * as attributes from "../../fs/attributes.ts";
@@ -243,10 +242,7 @@ export const FS_CALLS: Table<FsCalls> = {
   ftruncate: call("ftruncate", [fd, long("length")], io.ftruncate),
   attach: call("attach", [fd, plain("source", checkSource)], io.attach),
   readFile: call("read_file", [name], whole.readFile, bytes),
-  readTextFile: call("read_text_file", [name], function* (caller, path: string) {
-    const contents = yield* whole.readFile(caller, path);
-    return contents instanceof Failure ? contents : decode(contents);
-  }),
+  readTextFile: call("read_text_file", [name], whole.readTextFile),
   writeFile: call("write_file", [name, data, optional(mode, 0o666)], whole.writeFile),
 
   mount: call("mount", [name, optional(options, {})], mounting.mount),

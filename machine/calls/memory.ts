@@ -12,6 +12,8 @@ import * as mapping from "../../kernel/mapping.ts";
 import { MAP_ANONYMOUS, MAP_PRIVATE, PROT_READ, PROT_WRITE } from "../../kernel/mman.ts";
 import { swapOut } from "../../kernel/move.ts";
 import type { Op } from "../../kernel/op.ts";
+import { mlock, mprotect, munlock } from "../../kernel/protection.ts";
+import * as run from "../../kernel/reference_run.ts";
 import { decode } from "../../kernel/text.ts";
 import * as wiring from "../../kernel/wiring.ts";
 import type { PageUse } from "../../kernel/wiring.ts";
@@ -163,12 +165,7 @@ function sweep(
   options: SweepOptions,
 ): Op<Failure | void> {
   const { stride = caller.kernel.costs.lineSize, write = false } = options;
-  return access.referenceAll(caller, {
-    list: undefined,
-    start,
-    stride,
-    count: Math.ceil(length / stride),
-  }, write);
+  return run.sweep(caller, start, length, stride, write);
 }
 
 function reference(
@@ -176,7 +173,7 @@ function reference(
   list: ArrayLike<number>,
   { write = false }: ReferenceOptions,
 ): Op<Failure | void> {
-  return access.referenceAll(caller, { list, start: 0, stride: 0, count: list.length }, write);
+  return run.referenceEach(caller, list, write);
 }
 
 type Transfer = (
@@ -218,10 +215,10 @@ export const MEMORY_CALLS: Table<MemoryCalls> = {
     optional(long("offset"), 0),
   ], mmap),
   munmap: call("munmap", range, mapping.munmap),
-  mprotect: call("mprotect", [...range, protection], mapping.mprotect),
+  mprotect: call("mprotect", [...range, protection], mprotect),
   madvise: call("madvise", [...range, choice("advice", /^MADV_/)], mapping.madvise),
-  mlock: call("mlock", range, mapping.mlock),
-  munlock: call("munlock", range, mapping.munlock),
+  mlock: call("mlock", range, mlock),
+  munlock: call("munlock", range, munlock),
   mpin: call("mpin", range, wiring.mpin, irix),
   munpin: call("munpin", range, wiring.munpin, irix),
 
