@@ -14,6 +14,7 @@ import { placeOf, writeWhole } from "./image/output.ts";
 import { reportPage } from "./report/page.ts";
 import { isPolicyFile, loadPolicy } from "./report/policy_file.ts";
 import { Progress } from "./report/progress.ts";
+import { unpacked } from "./report/trace_file.ts";
 import { loadTopology } from "./topology.ts";
 
 const HELP = `Usage: kernlet compare --topology SOURCE (--trace FILE | --workload NAME) [FLAG]...
@@ -69,7 +70,8 @@ async function replay(options: CompareOptions, path: string | undefined): Promis
   try {
     return await (path === undefined
       ? comparePolicies(shown)
-      : readingFile(path, (bytes) => comparePolicies({ ...shown, trace: progress.watch(bytes) })));
+      : readingFile(path, (bytes) =>
+        comparePolicies({ ...shown, trace: unpacked(progress.watch(bytes)) })));
   } catch (error) {
     const refused = (error instanceof RangeError || error instanceof TypeError) &&
       /^Cannot (compare|replay)/.test(error.message);

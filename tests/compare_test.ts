@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import {
   assert,
   assertEquals,
@@ -251,6 +252,18 @@ Deno.test("kernlet compare takes a policy module, and writes JSON and a page", (
     assertEquals([usual.pagesByNode[2], own.name, own.pagesByNode[3]], [4, module, 4]);
     assertStringIncludes(await Deno.readTextFile(html), "<title>standard input on qemu-asym4");
   }));
+
+Deno.test("kernlet compare reads gzip files that were joined, and refuses one cut short", async () => {
+  const packed = gzipSync(`${HANDED_OVER}\n`);
+  const args = ["compare", "--topology", "origin2000", "--trace", "-", "--json"];
+  const [joined, cut] = await Promise.all([
+    kernlet(args, { stdin: Uint8Array.of(...packed, ...packed) }),
+    kernlet(args, { stdin: packed.subarray(0, -20) }),
+  ]);
+  assertEquals(JSON.parse(joined.stdout).trace.references, 2 * 4008);
+  assertEquals([cut.code, cut.stdout], [2, ""]);
+  assertStringIncludes(cut.stderr, "the gzip data is damaged or cut short");
+});
 
 Deno.test("kernlet compare refuses in one message, and spares its inputs", () =>
   inScratch(async (folder) => {

@@ -158,6 +158,7 @@ Deno.test("pasted files read as clean ones do", async () => {
     }
   }
   assertEquals(await facts(ASYM4.replace(/^/gm, "> ")), ASYM4_FACTS);
+  assertEquals(await facts("```json\n" + JSON.stringify(ASYM4_FACTS) + "\n```\n"), ASYM4_FACTS);
 });
 
 Deno.test("lines wrapped at any column read as whole ones, even inside a number", async () => {

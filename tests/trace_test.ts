@@ -67,6 +67,11 @@ Deno.test("lackey: a log that is not whole says so", async () => {
   assertStringIncludes(await notes(LACKEY.replace("instrs:  2", "instrs:  2,000")), "2000 instr");
   assertStringIncludes(await notes(LACKEY.replace(" M", "I am done\n M")), "Skipped 1 line");
   assertStringIncludes(await notes(LACKEY.replace("==7== Exit", "==8== Exit")), "(7 and 8)");
+  const again = "--7--   SCHED[3]:  acquired lock (thread_wrapper(starting new thread))\nI ";
+  assertStringIncludes(
+    await notes(LACKEY.replace(/I (?= 00403f56)/, again)),
+    "1 thread took the number",
+  );
   await refused(LACKEY.split("5000,16")[0], `line 5: the access "S 004e" is cut off`);
   await refused(LACKEY.replace(" M", "...\n M"), "line 8: part of the trace is left out");
   await refused(LACKEY.replace(/^ [LSM].*\n/gm, ""), "--trace-mem=yes");
@@ -118,6 +123,8 @@ Deno.test("CSV: columns in any order, as spreadsheets save them", async () => {
   await refused(CSV.replace("4096", "00401000"), `line 3: address is "00401000"`);
   await refused(CSV.replace("4096", "1.4E+14"), `line 3: address is "1.4E+14"`);
   await refused(CSV.replace("4096", "4,096"), "line 3: the row has 4 fields");
+  await refused(CSV.replace("\n0,", "\n#N/A,"), `line 3: thread is "#N/A"`);
+  assertEquals((await read(CSV.replace("0,read,4096", "0.0,read,4096.0"))).accesses, accesses);
   await refused(CSV.replace(",read", ",x"), `line 3: op is "x"`);
   await refused(CSV.replace("op", "addr"), "line 1: the header has more than one");
   await refused("thread,op,address\n", "no access");

@@ -12,8 +12,8 @@ export interface Matrix {
   readonly rowIds: readonly number[];
   readonly columnIds: readonly number[];
   readonly values: readonly (readonly number[])[];
-  /** The value that gets the strongest colour. */
-  readonly most: number;
+  /** To share a scale, from 0: the value that gets the strongest colour. */
+  readonly most?: number;
   readonly format: (value: number) => string;
   readonly unit: string;
 }
@@ -40,10 +40,15 @@ export function heatMap({ title, rowIds, columnIds, values, most, format, unit }
   const labelled = (groups: number[][], i: number): boolean =>
     i % Math.ceil(groups.length / LABELS_MAX) === 0;
 
+  const peaks = rows.map((from) =>
+    columns.map((to) => Math.max(...from.flatMap((i) => to.map((j) => values[i][j]))))
+  );
+  const low = most === undefined ? Math.min(...peaks.flat()) : 0,
+    high = most ?? Math.max(...peaks.flat());
   const cells = rows.map((from, row) =>
     columns.map((to, column) => {
-      const value = Math.max(...from.flatMap((i) => to.map((j) => values[i][j])));
-      const heat = most && value / most, x = LEFT + column * width, y = TOP + row * height;
+      const value = peaks[row][column], heat = (value - low) / (high - low || 1);
+      const x = LEFT + column * width, y = TOP + row * height;
       const local = from.some((i) => to.some((j) => rowIds[i] === columnIds[j]));
       return markup`<g><title>${named(rowIds, from)} to ${named(columnIds, to)}: ${
         format(value)
@@ -78,6 +83,6 @@ export function heatMap({ title, rowIds, columnIds, values, most, format, unit }
     )
   }${cells}
     <text x="${WIDTH}" y="${bottom + 16}" text-anchor="end">${
-    grouped ? `highest ${unit} in each group` : unit
-  }${!numbered && `, 0 to ${format(most)}`}</text></svg>`;
+    grouped ? `${unit}, peak of each group` : unit
+  }${!numbered && `: ${format(low)} to ${format(high)}`}</text></svg>`;
 }

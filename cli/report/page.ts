@@ -34,7 +34,8 @@ function answer({ recommendation: { summary, command, reasons }, notes }: Compar
   return markup`<section class="card answer" id="recommendation"><h2>${summary}</h2>
     ${command && markup`<p><code>${command}</code></p>`}
     ${reasons.map((reason) => markup`<p>${reason}</p>`)}
-    ${warnings.map((warning) => markup`<p class="warning">${warning}</p>`)}</section>`;
+    ${warnings.map((warning) => markup`<p class="warning">${warning}</p>`)}
+    <p class="soft">These are a model's estimates. <a href="#notes">See what they leave out.</a></p></section>`;
 }
 
 function policyTable(comparison: Comparison, colours: NodeColours): Markup {
@@ -85,8 +86,8 @@ function panels({ policies }: Comparison, draw: (policy: PolicyResult) => Conten
 function placement(comparison: Comparison, colours: NodeColours): Markup {
   const { policies: [{ history }], trace: { pages } } = comparison;
   const shown = history.pages.length < pages
-    ? `an even sample of ${history.pages.length} of the ${count(pages)} pages`
-    : "every page";
+    ? `each of ${history.pages.length} pages, sampled evenly from ${count(pages)}`
+    : "each page";
   return markup`<section id="placement"><h2>Where pages live over time</h2>
     <p class="soft">One row for ${shown}, in order of address. A row starts at the page's first touch,
       and changes colour when the page moves.</p>
@@ -148,7 +149,7 @@ function topology(
     rowIds: ids,
     columnIds: ids,
     values: distances,
-    most: largest(distances),
+
     format: String,
     unit: "distance",
   });

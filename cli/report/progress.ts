@@ -14,7 +14,7 @@ export class Progress {
   constructor(readonly fileBytes: number) {}
 
   /** Passes the trace through, to see how much of it has been read. */
-  async *watch(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *watch(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array, void> {
     for await (const chunk of chunks) {
       yield chunk;
       this.#bytesRead += chunk.length;

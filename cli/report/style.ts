@@ -1,7 +1,7 @@
 /** The report's style sheet. It follows the reader's choice of light or dark. */
 export const STYLE = `
 :root { color-scheme: light dark; --page: #f6f7f9; --card: #fff; --ink: #1b2129; --soft: #566170;
-  --line: #d9dee5; --well: #eef1f5; --accent: #0b62a4; --bar: #8996a6; --hot: #a494e0; }
+  --line: #d9dee5; --well: #eef1f5; --accent: #0b62a4; --bar: #9aa5b3; --hot: #a494e0; }
 @media (prefers-color-scheme: dark) {
   :root { --page: #11151a; --card: #1a2028; --ink: #e6eaf0; --soft: #a0abb9; --line: #313a46;
     --well: #232b35; --accent: #6cb8f0; --bar: #6b7888; --hot: #6a55bd; }
@@ -46,7 +46,8 @@ tbody tr { border-top: 1px solid var(--line); }
 .meter .time { min-width: 8.2em; }
 .track { display: flex; flex: 1; height: 12px; background: var(--well); border-radius: 2px; overflow: hidden; }
 .track i { background: var(--bar); }
-.chosen .meter i { background: var(--accent); }
+.chosen .meter i { background: var(--ink); }
+a { color: var(--accent); }
 small { display: block; color: var(--soft); font-size: 12px; }
 .badge { color: var(--accent); font-size: 12px; font-weight: 600; white-space: nowrap; }
 .legend { display: flex; flex-wrap: wrap; gap: 2px 16px; font-size: 13px; margin: 8px 0; }

@@ -10,6 +10,7 @@ import { percent } from "./text.ts";
 const MARGIN = 0.03;
 /** A remote share worth telling the user how to lower. */
 const NOTABLE_REMOTE = 0.2;
+const MIGRATE = /^migrate(:|$)/;
 const NO_DIFFERENCE = "placement makes no difference here";
 
 export type Findings = Pick<Comparison, "policies" | "failures" | "machine" | "trace">;
@@ -60,9 +61,9 @@ export function recommend(findings: Findings, culprit: Culprit | undefined): Rec
   const usual = policies.find((policy) => policy.name === FIRST_TOUCH);
   const hint = changeTheProgram(usual, culprit);
   if (saving(fastest, slowest) < MARGIN && failures.length === 0) {
-    return ranked.length === 1 ? undecided("name a second policy to get one", ...hint) : undecided(
+    return ranked.length === 1 ? undecided("compare two policies or more", ...hint) : undecided(
       NO_DIFFERENCE,
-      `The ${ranked.length} policies compared are within ${percent(MARGIN)} of each other in ` +
+      `The ${ranked.length} policies compared are within ${100 * MARGIN}% of each other in ` +
         "estimated time, which is less than the model can tell apart.",
       ...hint,
     );
@@ -76,13 +77,16 @@ export function recommend(findings: Findings, culprit: Culprit | undefined): Rec
   const reasons = [
     rival ? against(best, rival) : `No policy that fits in memory is faster than ${best.name}.`,
   ];
-  if (best === usual) reasons.unshift(`No policy compared is ${percent(MARGIN)} faster or more.`);
-  if (best.command === null && best.name.startsWith("migrate")) {
+  if (best === usual) reasons.unshift(`No policy compared beats it by ${100 * MARGIN}% or more.`);
+  if (best.command === null && MIGRATE.test(best.name)) {
     reasons.push(
       "No numactl line sets this. Linux's nearest match is automatic NUMA balancing (sysctl " +
         "kernel.numa_balancing=1), which samples page faults and so reacts more slowly.",
     );
   }
+  const keep = `keep first-touch, ${
+    hint.length > 0 ? "and look at which thread fills the data" : "the default"
+  }`;
   const settable = ranked.find((policy) => policy.command);
   if (best.command === null && settable && usual && saving(settable, usual) >= MARGIN) {
     reasons.push(`With ${settable.command}, ${against(settable, usual)}`);
@@ -90,7 +94,7 @@ export function recommend(findings: Findings, culprit: Culprit | undefined): Rec
   return {
     policy: best.name,
     command: best.command,
-    summary: best === usual ? "keep first-touch, the default" : `use ${best.name}`,
+    summary: best === usual ? keep : `use ${best.name}`,
     reasons: [...reasons, ...hint],
   };
 }
@@ -111,7 +115,7 @@ export function caveats({ policies, failures, machine, trace }: Findings): strin
     );
   }
   for (const { name, migrations, remoteRatio } of policies) {
-    if (/^migrate(:|$)/.test(name) && migrations === 0 && remoteRatio >= NOTABLE_REMOTE) {
+    if (MIGRATE.test(name) && migrations === 0 && remoteRatio >= NOTABLE_REMOTE) {
       notes.push(`${name} moved nothing: no node's lead in misses on a page met the threshold.`);
     }
   }

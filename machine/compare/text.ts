@@ -9,7 +9,7 @@ const LISTED_MAX = 8;
 const RANGES_SHOWN = 5;
 
 export function percent(share: number): string {
-  return `${share > 0 && share < 0.0005 ? "0.0" : Number((share * 100).toFixed(1))}%`;
+  return `${(share * 100).toFixed(1)}%`;
 }
 
 export function count(value: number): string {
@@ -64,7 +64,7 @@ export function rangeRow(range: RemoteRange): string[] {
     count(range.remoteMisses),
     percent(range.share),
     someIds(range.nodes),
-    `thread ${someIds(range.firstTouchedBy)}`,
+    `thread${range.firstTouchedBy.length > 1 ? "s" : ""} ${someIds(range.firstTouchedBy)}`,
   ];
 }
 

@@ -49,7 +49,8 @@ function linesOf(text: string): Line[] {
 function factsOf(text: string): Facts {
   const start = hwlocStart(text);
   if (start >= 0) return readHwloc(text, start);
-  if (text.trimStart().startsWith("{")) return readJson(text);
+  const unfenced = text.replace(/^```.*$/gm, "");
+  if (unfenced.trimStart().startsWith("{")) return readJson(unfenced);
   const lines = linesOf(text);
   // A report may hold both, and numactl says all that lscpu does.
   if (lines.some(isNumactl)) return readNumactl(lines);

@@ -22,6 +22,9 @@ interface Header {
   readonly repeated: string | undefined;
 }
 
+/** A comment or an empty row. A spreadsheet's errors, such as #N/A and #REF!, are not comments. */
+const NO_ROW = /^\s*#(?!N\/A|[A-Z/0]+[!?])|^[\s,;|"]*$/;
+
 const COLUMNS = ["address", "op", "thread"];
 const ALIASES: ReadonlyMap<string, string> = new Map([["addr", "address"], ["tid", "thread"]]);
 
@@ -57,11 +60,11 @@ export class CsvReader extends Reader {
   #header: Header | undefined;
 
   protected readLine(text: string): void {
-    if (/^\s*#|^[\s,;|"]*$/.test(text)) return;
+    if (NO_ROW.test(text)) return;
     const header = this.#header;
     if (header === undefined) return this.#readHeader(text);
     const fields = fieldsOf(text, header.separator), thread = fields[header.thread] ?? "";
-    if (!/^\d{1,15}$/.test(thread)) {
+    if (!/^\d{1,15}(\.0+)?$/.test(thread)) {
       // Files joined end to end repeat their header.
       if (isCsv(text)) return this.#readHeader(text);
       throw this.refusal(`thread is ${quote(thread)}, need a whole number`);
@@ -76,7 +79,7 @@ export class CsvReader extends Reader {
     const op = header.op < 0 ? "r" : fields[header.op] ?? "", kind = OPS.get(op.toLowerCase());
     if (kind === undefined) throw this.refusal(`op is ${quote(op)}, need r, w, m or fault`);
     const address = fields[header.address] ?? "";
-    if (!/^(0x[0-9a-f]{1,16}|0|[1-9]\d{0,19})$/i.test(address)) {
+    if (!/^(0x[0-9a-f]{1,16}|(0|[1-9]\d{0,19})(\.0)?)$/i.test(address)) {
       throw this.refusal(`address is ${quote(address)}, need hex after 0x, or plain decimal`);
     }
     const { tape } = this;

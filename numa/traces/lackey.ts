@@ -35,6 +35,7 @@ export class LackeyReader extends Reader {
   #begun = false;
   #ended = false;
   #foreignLines = 0;
+  #reusedNumbers = 0;
   #instructionsSaid: number | undefined;
 
   override read(bytes: Uint8Array): void {
@@ -91,7 +92,9 @@ export class LackeyReader extends Reader {
   #readMessage(text: string): void {
     const id = Number(/SCHED\[([1-9]\d{0,8})\]:\s+acquired/.exec(text)?.[1]);
     if (id) {
+      const known = this.tape.threads.length;
       this.#thread = this.tape.thread(id, this.line, id - 1);
+      if (this.#thread.index < known && text.includes("new thread")) this.#reusedNumbers++;
       this.#scheduled = true;
     }
     const said = /guest instrs:\s+([\d,]+)/.exec(text)?.[1];
@@ -123,6 +126,14 @@ export class LackeyReader extends Reader {
       notes.push(
         `Warning: Valgrind counted ${this.#instructionsSaid} instructions, but the log holds ` +
           `${read}. Part of it is missing.`,
+      );
+    }
+    if (this.#reusedNumbers > 0) {
+      notes.push(
+        `${
+          plural(this.#reusedNumbers, "thread")
+        } took the number, and so the CPU, of one that had ended. ` +
+          "If they run side by side on the server, record a larger input.",
       );
     }
     if (this.#foreignLines > 0) {

@@ -80,7 +80,8 @@ export class PerfScriptReader extends Reader {
     return new InputError(
       this.#samples > 0
         ? `the sample is cut off, or has no data address, at ${quote(rest.trim())}`
-        : "the samples have no data addresses (a lone hex column is the instruction pointer); " +
+        : "the samples have no data addresses, or none that can be told from the instruction " +
+          "pointer; " +
           `get them with ${RECORD_WITH_PERF}`,
       line,
     );

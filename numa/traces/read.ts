@@ -1,6 +1,6 @@
 /** Tells the trace formats apart by their content, and streams a file through its reader. */
 import { type Input, InputError, peek, readText } from "../../kernel/input.ts";
-import { concat, decode } from "../../kernel/text.ts";
+import { decode } from "../../kernel/text.ts";
 import { plainLine } from "../pasted.ts";
 import { CsvReader, isCsv } from "./csv.ts";
 import { isLackey, LackeyReader } from "./lackey.ts";
@@ -19,6 +19,7 @@ import type { Tape } from "./tape.ts";
 
 /** The format must show within this many bytes. */
 const HEAD_BYTES = 2 * LINE_BYTES_MAX;
+const PIECE_BYTES = 2 ** 18;
 const RETURN = 0x0d;
 
 const FORMATS: readonly [(line: string) => boolean, new (tape: Tape) => Reader][] = [
@@ -49,24 +50,30 @@ function readerFor(head: Uint8Array, tape: Tape): Reader {
 export async function readTrace(input: Input, tape: Tape): Promise<TraceSummary> {
   const [head, chunks] = await peek(readText(input), HEAD_BYTES);
   const returnsOnly = !head.includes(NEWLINE);
-  let reader: Reader | undefined, held: Uint8Array = new Uint8Array(0);
+  // The start of an unfinished line, and then the next piece of the file.
+  const buffer = new Uint8Array(LINE_BYTES_MAX + PIECE_BYTES);
+  let reader: Reader | undefined, held = 0;
   try {
-    for await (const given of chunks) {
+    for await (const chunk of chunks) {
       reader ??= readerFor(head, tape);
-      // A copy into a plain array, since Node's Buffer is slower and its slices share memory.
-      const chunk = concat([held, given]);
-      if (returnsOnly) chunk.forEach((byte, i) => byte === RETURN && (chunk[i] = NEWLINE));
-      const end = chunk.lastIndexOf(NEWLINE) + 1;
-      reader.read(chunk.subarray(0, end));
-      held = chunk.subarray(end);
-      if (held.length > LINE_BYTES_MAX) throw lineTooLong(reader.line + 1);
+      for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
+        const piece = chunk.subarray(at, at + PIECE_BYTES),
+          bytes = buffer.subarray(0, held + piece.length);
+        bytes.set(piece, held);
+        if (returnsOnly) bytes.forEach((byte, i) => byte === RETURN && (bytes[i] = NEWLINE));
+        const end = bytes.lastIndexOf(NEWLINE) + 1;
+        reader.read(bytes.subarray(0, end));
+        bytes.copyWithin(0, end);
+        held = bytes.length - end;
+        if (held > LINE_BYTES_MAX) throw lineTooLong(reader.line + 1);
+      }
     }
   } catch (error) {
     const unplaced = reader && error instanceof InputError && error.line === undefined;
     throw unplaced ? new InputError(error.message, reader!.line + 1) : error;
   }
   reader ??= readerFor(head, tape);
-  if (held.length > 0) reader.read(concat([held, Uint8Array.of(NEWLINE)]));
+  if (held > 0) reader.read(buffer.fill(NEWLINE, held).subarray(0, held + 1));
   reader.finish();
   tape.flush();
   return summarize(tape, reader.format, reader.sampled);
