@@ -175,6 +175,21 @@ Deno.test("the recommendation claims no more than the figures show", async () =>
   }
 });
 
+Deno.test("set-up that decides the ranking is pointed out, and so is data that all share", async () => {
+  const setUp = csv([...sweep(0, "w", 16, 8, 500), ...sweep(1, "r", 16, 8, 50)]);
+  const { policies, recommendation } = await run({
+    trace: setUp,
+    policies: ["first-touch", "bind:2"],
+  });
+  assertEquals(policies[0].openingNs, 8 * 1000 + 4000 * (1 + 90));
+  assertEquals(recommendation.policy, "first-touch");
+  assertStringIncludes(recommendation.reasons.join(), "After that, bind:2 takes 49.7% less time");
+
+  const trace = csv([0, 1, 2, 3].flatMap((thread) => sweep(thread, "r", 16, 8)));
+  const { reasons } = (await run({ topology: ASYM4, trace })).recommendation;
+  assertStringIncludes(reasons.at(-1)!, "pages that several nodes use");
+});
+
 Deno.test("a policy that runs out of memory is reported, and the others go on", async () => {
   const { policies, failures } = await run({ policies: ["bind:5", "first-touch"] });
   assertEquals([policies.length, policies[0].references, failures[0].name], [1, 4008, "bind:5"]);

@@ -62,6 +62,9 @@ svg { display: block; width: 100%; max-width: 420px; font-size: 11.5px; fill: va
 .local { stroke: var(--soft); stroke-width: 1; }
 details { margin-top: 10px; }
 summary { cursor: pointer; font-weight: 600; margin-bottom: 6px; }
+@media (min-width: 640px) and (max-width: 1230px) {
+  .panels { grid-template-columns: 1fr 1fr; }
+}
 @media (max-width: 820px) {
   h1 { font-size: 20px; }
   .machine { grid-template-columns: minmax(0, 1fr); }

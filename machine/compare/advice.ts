@@ -19,6 +19,8 @@ export type Findings = Pick<Comparison, "policies" | "failures" | "machine" | "t
 export interface Culprit {
   readonly thread: number;
   readonly share: number;
+  /** Whether most of those were on pages that several other nodes use. */
+  readonly shared: boolean;
 }
 
 function undecided(summary: string, ...reasons: string[]): Recommendation {
@@ -37,10 +39,32 @@ function against(faster: PolicyResult, slower: PolicyResult): string {
 
 function changeTheProgram(usual: PolicyResult | undefined, culprit: Culprit | undefined): string[] {
   if (!usual || !culprit || usual.remoteRatio < NOTABLE_REMOTE || culprit.share < 0.8) return [];
+  if (culprit.shared) {
+    return [
+      "Most remote misses are on pages that several nodes use, so no placement makes them " +
+      "local. If that data is only read, a copy on each node would.",
+    ];
+  }
   return [
     `Thread ${culprit.thread} first touched the pages behind ${percent(culprit.share)} of ` +
     "first-touch's remote misses. If it only fills them for threads that each use their own part, " +
     "let each thread fill its own: first touch then keeps them local.",
+  ];
+}
+
+/** A short recording gives set-up more weight than a real run does. Says so if that decides it. */
+function afterTheOpening(policies: readonly PolicyResult[], best: PolicyResult): string[] {
+  const later = (policy: PolicyResult): PolicyResult => ({
+    ...policy,
+    timeNs: policy.timeNs - policy.openingNs,
+  });
+  const [fastest] = policies.map(later).sort((a, b) => a.timeNs - b.timeNs);
+  const saved = saving(fastest, later(best));
+  if (saved < MARGIN) return [];
+  return [
+    `One thread runs alone for the first ${percent(best.openingNs / best.timeNs)} of the time. ` +
+    `After that, ${fastest.name} takes ${percent(saved)} less time than ${best.name}, so it may ` +
+    `win in a longer run${fastest.command ? `: ${fastest.command}` : "."}`,
   ];
 }
 
@@ -65,6 +89,7 @@ export function recommend(findings: Findings, culprit: Culprit | undefined): Rec
       NO_DIFFERENCE,
       `The ${ranked.length} policies compared are within ${100 * MARGIN}% of each other in ` +
         "estimated time, which is less than the model can tell apart.",
+      ...afterTheOpening(policies, usual ?? fastest),
       ...hint,
     );
   }
@@ -85,17 +110,19 @@ export function recommend(findings: Findings, culprit: Culprit | undefined): Rec
     );
   }
   const keep = `keep first-touch, ${
-    hint.length > 0 ? "and look at which thread fills the data" : "the default"
+    hint.length > 0 && !culprit?.shared ? "and look at which thread fills the data" : "the default"
   }`;
   const settable = ranked.find((policy) => policy.command);
   if (best.command === null && settable && usual && saving(settable, usual) >= MARGIN) {
-    reasons.push(`With ${settable.command}, ${against(settable, usual)}`);
+    reasons.push(
+      `Of those that numactl can set, ${against(settable, usual)} Its line is: ${settable.command}`,
+    );
   }
   return {
     policy: best.name,
     command: best.command,
     summary: best === usual ? keep : `use ${best.name}`,
-    reasons: [...reasons, ...hint],
+    reasons: [...reasons, ...afterTheOpening(policies, best), ...hint],
   };
 }
 

@@ -59,7 +59,8 @@ function culpritOf(replays: readonly Replay[]): Culprit | undefined {
   const total = touchers.reduce((sum, [, { remoteMisses }]) => sum + remoteMisses, 0);
   if (total === 0) return undefined;
   const [[thread, worst]] = touchers.sort(([, a], [, b]) => b.remoteMisses - a.remoteMisses);
-  return { thread, share: worst.remoteMisses / total };
+  const { remoteMisses, sharedMisses } = worst;
+  return { thread, share: remoteMisses / total, shared: sharedMisses > remoteMisses / 2 };
 }
 
 /**

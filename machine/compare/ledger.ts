@@ -5,8 +5,21 @@ import type { RemoteRange } from "./result.ts";
 
 const PAGES_MAX = 10_000_000;
 const RANGES_MAX = 8;
+/** A range is not worth listing if the worst has this many times its misses. */
+const TRIFLE = 100;
 /** A page joins the range below it if their remote misses are within this factor of each other. */
 const LIKENESS = 4;
+
+/** In place of a page's one remote user. */
+const SEVERAL = -1;
+
+/** The pages that one thread touched first. */
+export interface Holding {
+  pages: number;
+  remoteMisses: number;
+  /** Those of the remote misses on pages that several remote nodes use. */
+  sharedMisses: number;
+}
 
 interface Run {
   readonly first: number;
@@ -19,6 +32,7 @@ export class Ledger {
   // By row.
   readonly #touchers: number[] = [];
   readonly #remoteMisses: number[] = [];
+  readonly #remoteUsers: number[] = [];
 
   get pages(): number {
     return this.#rows.size;
@@ -35,20 +49,24 @@ export class Ledger {
     this.#rows.set(page, this.pages);
     this.#touchers.push(thread);
     this.#remoteMisses.push(0);
+    this.#remoteUsers.push(SEVERAL);
     return true;
   }
 
-  missedRemotely(page: number): void {
-    this.#remoteMisses[this.#rows.get(page)!]++;
+  missedRemotely(page: number, node: number): void {
+    const row = this.#rows.get(page)!, users = this.#remoteUsers;
+    if (this.#remoteMisses[row]++ === 0) users[row] = node;
+    else if (users[row] !== node) users[row] = SEVERAL;
   }
 
-  /** By thread id: the pages that it touched first, and the remote misses on those. */
-  byToucher(): Map<number, { pages: number; remoteMisses: number }> {
-    const totals = new Map<number, { pages: number; remoteMisses: number }>();
+  /** By thread id. */
+  byToucher(): Map<number, Holding> {
+    const totals = new Map<number, Holding>();
     this.#touchers.forEach((thread, row) => {
-      const total = totals.get(thread) ?? { pages: 0, remoteMisses: 0 };
+      const total = totals.get(thread) ?? { pages: 0, remoteMisses: 0, sharedMisses: 0 };
       total.pages++;
       total.remoteMisses += this.#remoteMisses[row];
+      if (this.#remoteUsers[row] === SEVERAL) total.sharedMisses += this.#remoteMisses[row];
       totals.set(thread, total);
     });
     return totals;
@@ -68,7 +86,8 @@ export class Ledger {
         run.misses += misses;
       } else runs.push({ first: page, end: page + 1, misses });
     }
-    return runs.sort((a, b) => b.misses - a.misses).slice(0, RANGES_MAX).map((run) => {
+    const worst = runs.sort((a, b) => b.misses - a.misses).slice(0, RANGES_MAX);
+    return worst.filter((run) => run.misses * TRIFLE >= worst[0].misses).map((run) => {
       const nodes = new Set<number>(), threads = new Set<number>();
       for (let page = run.first; page < run.end; page++) {
         const row = this.#rows.get(page);

@@ -86,7 +86,7 @@ export class Replay {
       if (kernel.faults !== faults && ledger.touched(page, threads[makers[at]].id)) {
         this.#history.placed(page);
       }
-      if (home !== HIT && home !== proc.cpu.node) ledger.missedRemotely(page);
+      if (home !== HIT && home !== proc.cpu.node) ledger.missedRemotely(page, proc.cpu.node);
     }
   }
 
@@ -120,6 +120,7 @@ export class Replay {
       command,
       ...whole,
       timeNs: opening ? opening.timeNs + opening.rest().timeNs : whole.timeNs,
+      openingNs: (opening ?? whole).timeNs,
       pagesByNode: Object.fromEntries(nodes.map(({ id }, node) => [id, frames.used[node]])),
       remoteRanges: this.ledger.worstRanges(pageSize, (page) => this.#nodeOf(page)),
       history: this.#history.finish(this.#references, pageSize),

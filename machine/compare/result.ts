@@ -35,6 +35,8 @@ export interface PolicyResult extends Measurement {
   readonly name: string;
   /** The numactl line that sets it on Linux, if there is one. */
   readonly command: string | null;
+  /** The part of `timeNs` before a second thread appears, which is often a program's set-up. */
+  readonly openingNs: number;
   /** By node id: the pages there at the end. */
   readonly pagesByNode: Readonly<Record<number, number>>;
   /** Up to eight ranges with the most remote misses, the worst first. */
