@@ -1,5 +1,6 @@
 /**
- * The `kernlet` command. Run this module, or call `main`.
+ * The `kernlet` command: run this module, or call `main`. It is also the way to bring the host's
+ * files into a machine, and the only part of kernlet that needs permissions.
  *
  * @module
  */
@@ -7,13 +8,22 @@ import process from "node:process";
 import config from "../deno.json" with { type: "json" };
 import { quote } from "../kernel/text.ts";
 import { type Command, UsageError } from "./command.ts";
+import { compare } from "./compare.ts";
 import { print, warn } from "./host.ts";
+import { image } from "./image.ts";
 import { replay } from "./replay.ts";
 import { serve } from "./serve.ts";
+import { topology } from "./topology.ts";
+
+export { type DirectoryOptions, loadDirectory } from "./image/directory.ts";
+export { hostFile } from "./image/host_file.ts";
 
 const COMMANDS: ReadonlyMap<string, Command> = new Map(Object.entries({
   replay,
   serve,
+  topology,
+  compare,
+  image,
 }));
 
 const HELP = `Usage: kernlet COMMAND [ARGUMENT]...
@@ -26,7 +36,7 @@ ${[...COMMANDS].map(([name, { summary }]) => `  ${name.padEnd(10)}${summary}`).j
 Each command has --help. Exit status: 0 success, 1 a failed check, 2 bad usage or input.
 
 Example:
-  kernlet replay --help`;
+  kernlet topology origin2000:16`;
 
 /** Runs the command line `args`, without the program's name, and returns the exit status. */
 export async function main(args: readonly string[]): Promise<number> {

@@ -1,0 +1,27 @@
+// I asked for mode 0666. Why did the file get less?
+import { Machine } from "@kernlet/kernlet";
+import { major, makedev, minor, S_IFCHR, S_IFIFO } from "@kernlet/kernlet/fs";
+
+const { fs } = Machine.builder().build().init;
+const letters = (mode: number): string =>
+  [..."rwxrwxrwx"].map((letter, i) => mode & 0o400 >> i ? letter : "-").join("");
+
+// Each bit that is set in the umask is cleared from the mode.
+console.log("asked      umask      got");
+for (const mask of [0o000, 0o022, 0o027, 0o077]) {
+  fs.umask(mask);
+  fs.mknod("/pipe", S_IFIFO | 0o666);
+  console.log(`${letters(0o666)}  ${letters(mask)}  ${letters(fs.stat("/pipe").mode)}`);
+  fs.unlink("/pipe");
+}
+
+// A device node holds no data, only two numbers. They lead to a driver, whatever the node is called.
+fs.mknod("/endless", S_IFCHR | 0o666, makedev(1, 5));
+const { type, rdev } = fs.stat("/endless");
+console.log(
+  `\n/endless is ${type} ${major(rdev)}:${minor(rdev)}, and reads as ${
+    fs.read(fs.open("/endless"), 4).join(" ")
+  }`,
+);
+
+// Try this: ask for 0o4777 under the umask 0o7777. Which bit survives?

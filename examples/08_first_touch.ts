@@ -1,0 +1,38 @@
+// Four threads each work on a quarter of an array. Does it matter who fills it in first?
+import { Machine } from "@kernlet/kernlet";
+import { origin2000 } from "@kernlet/kernlet/numa";
+
+// The cache is made small, so that a small array behaves as a large one would.
+const builder = Machine.builder()
+  .topology(origin2000({ cpus: 8 }))
+  .costs({ cacheSize: "32KiB" })
+  .process("main", { maps: { array: { size: "512KiB" } } });
+
+for (const filledBy of ["the main thread", "each thread"]) {
+  const machine = builder.build(), main = machine.process("main");
+  const { start, length } = main.maps.array, quarter = length / 4;
+  const threads = machine.nodes.map(({ cpus }) => {
+    const thread = main.sproc();
+    thread.runOn(cpus[0]);
+    return thread;
+  });
+
+  // A page is placed on the node of the CPU that touches it first.
+  threads.forEach((thread, i) =>
+    (filledBy === "each thread" ? thread : main).memory.touch(start + i * quarter, quarter)
+  );
+
+  const { remoteRatio, timeNs } = machine.measure(() => {
+    for (let pass = 0; pass < 10; pass++) {
+      threads.forEach(({ memory }, i) => memory.sweep(start + i * quarter, quarter));
+    }
+  });
+  console.log(
+    `Filled by ${filledBy}: ${
+      Math.round(100 * remoteRatio)
+    }% of misses are remote, and ten passes take ${(timeNs / 1e6).toFixed(1)} ms`,
+  );
+  console.log(`${main.memory.pageMap(start, length)}\n`);
+}
+
+// Try this: take the `costs` line away. Why does placement then matter so much less?

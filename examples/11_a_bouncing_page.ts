@@ -1,0 +1,44 @@
+// Pages can follow the CPU that uses them. What if two nodes keep taking turns with one page?
+import { Machine } from "@kernlet/kernlet";
+import { origin2000, packPolicy } from "@kernlet/kernlet/numa";
+
+for (const freezeEnabled of [false, true]) {
+  const machine = Machine.builder().topology(origin2000()).process("left", {
+    cpu: 0,
+    maps: { ball: { size: 1 } },
+  }).build();
+  const left = machine.process("left"), right = left.sproc(), { start } = left.maps.ball;
+  right.runOn(6);
+
+  // Move a page once a remote node leads by 20 misses. Freeze it after more than half of 7 moves.
+  const word = packPolicy({
+    baseEnabled: true,
+    baseThreshold: 1,
+    freezeEnabled,
+    freezeThreshold: 50,
+  });
+  left.numa.pmAttach(
+    left.numa.pmCreate({ migration: "MigrationControl", migrationArgs: word }),
+    start,
+    1,
+  );
+
+  left.memory.store(start, 1);
+
+  const homes: (number | null)[] = [];
+  const { migrations, timeNs } = machine.measure(() => {
+    for (let turn = 0; turn < 20; turn++) {
+      // Each write takes a line from the other's cache, so each is a miss.
+      (turn % 2 ? left : right).memory.sweep(start, 4096, { write: true });
+      homes.push(...left.memory.pageNodes(start, 1));
+    }
+  });
+  console.log(
+    `Freezing ${freezeEnabled ? "on" : "off"}: ${migrations} moves, ${
+      Math.round(timeNs / 1000)
+    } µs`,
+  );
+  console.log(`  its node after each turn: ${homes.join(" ")}`);
+}
+
+// Try this: leave freezing off, and set dampeningEnabled with a dampeningFactor of 100.
