@@ -29,7 +29,8 @@ export type {
   MachineEvent,
   MigrationEvent,
 } from "./kernel/events.ts";
-export { type Input, InputError } from "./kernel/input.ts";
+export type { Input } from "./kernel/input.ts";
+export { InputError } from "./kernel/input_error.ts";
 export type { Measurement } from "./kernel/meter.ts";
 export * from "./kernel/mman.ts";
 export { DeadlockError, type Step } from "./kernel/op.ts";

@@ -1,7 +1,7 @@
 /** `kernlet compare` */
 import { type Stats, statSync } from "node:fs";
 import { basename } from "node:path";
-import { InputError } from "../kernel/input.ts";
+import { InputError } from "../kernel/input_error.ts";
 import { encode, quote } from "../kernel/text.ts";
 import { compare as comparePolicies } from "../machine/compare/compare.ts";
 import type { CompareOptions } from "../machine/compare/options.ts";
@@ -10,11 +10,10 @@ import { parseIds } from "../numa/topologies/facts.ts";
 import { type WorkloadName, WORKLOADS } from "../numa/traces/workloads.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile, warn } from "./host.ts";
-import { placeOf, writeWhole } from "./image/output.ts";
+import { placeOf, writeWhole } from "./output.ts";
 import { reportPage } from "./report/page.ts";
-import { isPolicyFile, loadPolicy } from "./report/policy_file.ts";
-import { Progress } from "./report/progress.ts";
-import { unpacked } from "./report/trace_file.ts";
+import { isPolicyFile, loadPolicy } from "./compare/policy_file.ts";
+import { Progress } from "./compare/progress.ts";
 import { loadTopology } from "./topology.ts";
 
 const HELP = `Usage: kernlet compare --topology SOURCE (--trace FILE | --workload NAME) [FLAG]...
@@ -70,8 +69,7 @@ async function replay(options: CompareOptions, path: string | undefined): Promis
   try {
     return await (path === undefined
       ? comparePolicies(shown)
-      : readingFile(path, (bytes) =>
-        comparePolicies({ ...shown, trace: unpacked(progress.watch(bytes)) })));
+      : readingFile(path, (bytes) => comparePolicies({ ...shown, trace: progress.watch(bytes) })));
   } catch (error) {
     const refused = (error instanceof RangeError || error instanceof TypeError) &&
       /^Cannot (compare|replay)/.test(error.message);

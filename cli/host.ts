@@ -1,7 +1,9 @@
 /** The host's files and terminal. Only cli/ touches them, through modules that Deno and Node share. */
+import { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import process from "node:process";
-import { InputError } from "../kernel/input.ts";
+import { InputError } from "../kernel/input_error.ts";
+import { encode, quote } from "../kernel/text.ts";
 import { UsageError } from "./command.ts";
 
 const HOST_ERRORS: Readonly<Record<string, string>> = {
@@ -17,13 +19,30 @@ const HOST_ERRORS: Readonly<Record<string, string>> = {
 export function blameFile(path: string, error: unknown): unknown {
   const name = path === "-" ? "standard input" : path;
   if (error instanceof InputError) return new UsageError(`${name}: ${error.message}`);
-  const { code, errno, message } = (error ?? {}) as {
-    code?: unknown;
-    errno?: unknown;
-    message?: string;
-  };
-  const fromHost = typeof code === "string" && !(typeof errno === "number" && errno > 0);
-  return fromHost ? new UsageError(`${name}: ${HOST_ERRORS[code] ?? message}`) : error;
+  const { code, syscall, name: kind, message } = (error ?? {}) as Record<
+    string,
+    string | undefined
+  >;
+  // A SyscallError has a code too, and is the simulated machine's.
+  const fromHost = kind === "NotCapable" ||
+    ((code ?? syscall) !== undefined && kind !== "SyscallError");
+  return fromHost ? new UsageError(`${name}: ${HOST_ERRORS[code ?? ""] ?? message}`) : error;
+}
+
+/** A path as `node:fs` takes it. One that is not UTF-8 has to go as bytes. */
+function native(path: string): string | Buffer {
+  return /\p{Cs}/u.test(path) ? Buffer.from(encode(path)) : path;
+}
+
+/** Does something with a file of the host's. A failure is an `InputError` that names the file. */
+export function onHost<T>(path: string, act: (path: string | Buffer) => T): T {
+  try {
+    return act(native(path));
+  } catch (error) {
+    // Deno gives some of the host's errors no code, such as a file too large or a denied permission.
+    const blamed = blameFile(quote(path), error), { message } = blamed as Error;
+    throw new InputError(blamed instanceof UsageError ? message : `${quote(path)}: ${message}`);
+  }
 }
 
 /** Hands a file's bytes to `read`; `-` is standard input. An error in either names the file. */

@@ -2,7 +2,7 @@
 import { realpathSync } from "node:fs";
 import { relative, sep } from "node:path";
 import process from "node:process";
-import { InputError } from "../kernel/input.ts";
+import { InputError } from "../kernel/input_error.ts";
 import { plural, quote } from "../kernel/text.ts";
 import { blameInput, type ImageFs, type ImageWarning } from "../fs/image/calls.ts";
 import { applyCpioList, type CpioListOptions } from "../fs/image/cpio_list.ts";
@@ -15,10 +15,10 @@ import { TABLE_DIALECTS, type TableDialect } from "../fs/image/table_dialects.ts
 import { type ArchiveFormat, FORMATS, planArchive } from "../fs/image/write.ts";
 import { Machine } from "../machine/machine.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
-import { print, readingFile, warn } from "./host.ts";
+import { onHost, print, readingFile, warn } from "./host.ts";
 import { loadDirectory } from "./image/directory.ts";
-import { onHost, openHostFile } from "./image/host_file.ts";
-import { placeOf, writeToStdout, writeWhole } from "./image/output.ts";
+import { openHostFile } from "./image/host_file.ts";
+import { placeOf, writeToStdout, writeWhole } from "./output.ts";
 import { Spool } from "./image/spool.ts";
 
 interface Request {

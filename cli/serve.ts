@@ -1,5 +1,6 @@
 /** `kernlet serve` */
-import { InputError, readLines } from "../kernel/input.ts";
+import { readLines } from "../kernel/input.ts";
+import { InputError } from "../kernel/input_error.ts";
 import { LINE_BYTES_MAX, LogSession, parseLine } from "../machine/call_log.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile } from "./host.ts";

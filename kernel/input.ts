@@ -2,24 +2,13 @@
  * The one way in for users' files. However a file was saved (gzipped, with a byte-order mark, as
  * UTF-16, with CRLF), its reader sees plain UTF-8 lines.
  */
+import { ByteReader } from "./byte_reader.ts";
+import { gunzip, isGzip } from "./gzip/gzip.ts";
+import { InputError } from "./input_error.ts";
 import { concat, decode, encode } from "./text.ts";
 
 /** A file's contents: whole, or as a stream of chunks. */
 export type Input = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
-
-/** A file cannot be understood. The message gives the line, if there is one, and the cause. */
-export class InputError extends Error {
-  /** Always `"InputError"`. */
-  override readonly name = "InputError";
-  /** The line at fault, from 1. */
-  readonly line: number | undefined;
-
-  /** Makes the error for `problem`, found on `line`. */
-  constructor(problem: string, line?: number) {
-    super(line === undefined ? problem : `line ${line}: ${problem}`);
-    this.line = line;
-  }
-}
 
 type Chunks = AsyncGenerator<Uint8Array, void>;
 
@@ -50,46 +39,19 @@ export async function peek(chunks: Chunks, length: number): Promise<[Uint8Array,
   ];
 }
 
-/** Passes chunks through a compression stream, only as fast as they are taken. */
-export async function* through(
-  chunks: Chunks,
-  stream: CompressionStream | DecompressionStream,
-): Chunks {
-  const source = new ReadableStream<Uint8Array<ArrayBuffer>>({
-    async pull(controller): Promise<void> {
-      const next = await chunks.next();
-      if (next.done) controller.close();
-      else controller.enqueue(next.value as Uint8Array<ArrayBuffer>);
-    },
-    cancel: async () => void await chunks.return(),
-  });
-  const reader = source.pipeThrough(stream).getReader();
-  try {
-    for (let next; !(next = await reader.read()).done;) yield next.value;
-  } finally {
-    await reader.cancel().catch(() => {});
-  }
-}
-
 /** The bytes of a file, unpacked if it is gzipped. */
-export async function* readBytes(input: Input): Chunks {
+async function* readBytes(input: Input): Chunks {
   const [head, chunks] = await peek(chunksOf(input), 2);
-  if (head[0] !== 0x1f || head[1] !== 0x8b) return yield* chunks;
-  let readError: unknown;
-  // Small pieces, since each may unpack to a thousand times its size.
-  const pieces = (async function* (): Chunks {
-    try {
-      for await (const chunk of chunks) {
-        for (let at = 0; at < chunk.length; at += 32768) yield chunk.subarray(at, at + 32768);
-      }
-    } catch (error) {
-      throw readError = error;
-    }
-  })();
+  if (!isGzip(head)) return yield* chunks;
+  const reader = new ByteReader(chunks);
   try {
-    yield* through(pieces, new DecompressionStream("gzip"));
-  } catch {
-    throw readError ?? new InputError("the gzip data is damaged or cut short");
+    // Copied, since the decompressor uses its buffer again.
+    for await (const chunk of gunzip(reader)) yield chunk.slice();
+    if (await reader.skipWhile((byte) => byte === 0)) {
+      throw new InputError("the gzip data has other bytes after it");
+    }
+  } finally {
+    await chunks.return();
   }
 }
 

@@ -9,7 +9,7 @@ import {
   wrongValue,
 } from "../kernel/check.ts";
 import { Failure } from "../kernel/failure.ts";
-import { InputError } from "../kernel/input.ts";
+import { InputError } from "../kernel/input_error.ts";
 import { DeadlockError } from "../kernel/op.ts";
 import { quote } from "../kernel/text.ts";
 import { preset } from "../numa/presets.ts";

@@ -96,7 +96,7 @@ Deno.test("a line that cannot be understood is named, with its cause", async () 
   await assertRejects(() => replay(`{"pid":1,"call":"getuid"}`), InputError, "line 1: a header");
   await assertRejects(() => replay(""), InputError, "empty");
   const cut = (await gzip(bytes(LOG))).subarray(0, -12);
-  await assertRejects(() => replay(cut), InputError, "the gzip data is damaged or cut short");
+  await assertRejects(() => replay(cut), InputError, "cut short, in the gzip data");
 });
 
 Deno.test("replay prints mismatches and exits 1, or names a bad file and exits 2", () =>

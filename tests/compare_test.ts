@@ -277,7 +277,7 @@ Deno.test("kernlet compare reads gzip files that were joined, and refuses one cu
   ]);
   assertEquals(JSON.parse(joined.stdout).trace.references, 2 * 4008);
   assertEquals([cut.code, cut.stdout], [2, ""]);
-  assertStringIncludes(cut.stderr, "the gzip data is damaged or cut short");
+  assertStringIncludes(cut.stderr, "cut short, in the gzip data");
 });
 
 Deno.test("kernlet compare refuses in one message, and spares its inputs", () =>

@@ -5,7 +5,7 @@ import { join } from "@std/path";
 import { InputError } from "@kernlet/kernlet";
 import { writeArchive } from "@kernlet/kernlet/fs";
 import { loadDirectory } from "../cli/image/directory.ts";
-import { writeWhole } from "../cli/image/output.ts";
+import { writeWhole } from "../cli/output.ts";
 import { emptyFs, lineOf, linesOf, opened, pathsOf, run } from "./image_support.ts";
 import { inScratch, kernlet, ROOT } from "./support.ts";
 

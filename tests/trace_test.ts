@@ -75,7 +75,7 @@ Deno.test("lackey: a log that is not whole says so", async () => {
   await refused(LACKEY.split("5000,16")[0], `line 5: the access "S 004e" is cut off`);
   await refused(LACKEY.replace(" M", "...\n M"), "line 8: part of the trace is left out");
   await refused(LACKEY.replace(/^ [LSM].*\n/gm, ""), "--trace-mem=yes");
-  await refused(gzipSync(LACKEY).subarray(0, -12), "gzip data is damaged or cut short");
+  await refused(gzipSync(LACKEY).subarray(0, -12), "cut short, in the gzip data");
 });
 
 Deno.test("perf script: the address is the first number after the event", async () => {

@@ -2,13 +2,14 @@
 import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import process from "node:process";
 import { checkBoolean, checkFunction, checkObject, checkString } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import { compareBytes, decode, quote } from "../../kernel/text.ts";
 import { PERMISSION_BITS, typeOf } from "../../fs/constants.ts";
 import { blameInput, type ImageFs, type ImageWarning } from "../../fs/image/calls.ts";
 import { deviceOf, type Entry, isDevice } from "../../fs/image/entry.ts";
 import { childOf, Filler } from "../../fs/image/filler.ts";
-import { HostFile, onHost } from "./host_file.ts";
+import { onHost } from "../host.ts";
+import { HostFile } from "./host_file.ts";
 
 /** How to load a directory of the host's. */
 export interface DirectoryOptions {

@@ -1,31 +1,12 @@
 /** The host's files as contents for the image's. They are only ever read, and only when wanted. */
-import { Buffer } from "node:buffer";
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { checkString } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input.ts";
-import { encode, quote } from "../../kernel/text.ts";
-import { UsageError } from "../command.ts";
-import { blameFile } from "../host.ts";
+import { InputError } from "../../kernel/input_error.ts";
+import { onHost } from "../host.ts";
 
 /** Without O_NONBLOCK, a file that had been replaced by a FIFO would hang the build. */
 const READ_FLAGS = constants.O_RDONLY | (constants.O_NONBLOCK ?? 0);
-
-/** A path as `node:fs` takes it. One that is not UTF-8 has to go as bytes. */
-export function native(path: string): string | Buffer {
-  return /\p{Cs}/u.test(path) ? Buffer.from(encode(path)) : path;
-}
-
-/** Does something with a file of the host's. A failure is an `InputError` that names the file. */
-export function onHost<T>(path: string, act: (path: string | Buffer) => T): T {
-  try {
-    return act(native(path));
-  } catch (error) {
-    // Deno gives some of the host's errors no code, such as a file too large or a denied permission.
-    const blamed = blameFile(quote(path), error), { message } = blamed as Error;
-    throw new InputError(blamed instanceof UsageError ? message : `${quote(path)}: ${message}`);
-  }
-}
 
 /** Fills `into` from an open file, and returns whether there was enough. */
 export function readFully(fd: number, offset: number, into: Uint8Array): boolean {

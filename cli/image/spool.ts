@@ -2,9 +2,10 @@
 import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import type { Keep } from "../../fs/image/contents.ts";
-import { onHost, readFully } from "./host_file.ts";
+import { onHost } from "../host.ts";
+import { readFully } from "./host_file.ts";
 
 export class Spool {
   #fd: number | undefined;

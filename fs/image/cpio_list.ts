@@ -1,7 +1,8 @@
 /** The lists that Linux's usr/gen_init_cpio reads. */
 import { checkFunction, checkObject } from "../../kernel/check.ts";
 import type { FileType } from "../../kernel/dialect.ts";
-import { type Input, InputError } from "../../kernel/input.ts";
+import type { Input } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { quote } from "../../kernel/text.ts";
 import type { ImageFs, ImageWarning } from "./calls.ts";

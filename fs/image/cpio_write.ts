@@ -1,8 +1,8 @@
 /** Writes cpio in the "newc" format, which is what Linux unpacks as an initramfs. */
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import { encode, quote } from "../../kernel/text.ts";
 import { major, minor } from "../constants.ts";
-import { paddingFor } from "./byte_reader.ts";
+import { paddingFor } from "../../kernel/byte_reader.ts";
 import type { ImageFs } from "./calls.ts";
 import { TYPE_BITS } from "./entry.ts";
 import { contentsOf, type Name } from "./survey.ts";

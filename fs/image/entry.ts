@@ -1,6 +1,6 @@
 /** One name in an image: what every source is turned into, and every archive written from. */
 import type { FileType } from "../../kernel/dialect.ts";
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import {
   MAJOR_MAX,

@@ -2,7 +2,7 @@
  * Puts entries into a filesystem, by system calls. Paths are resolved by the simulated kernel, so
  * neither `..` nor a symbolic link can lead out of the image.
  */
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { quote } from "../../kernel/text.ts";
 import { O_CREAT, O_EXCL, O_TRUNC, O_WRONLY, S_ISGID } from "../constants.ts";

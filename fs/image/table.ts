@@ -1,7 +1,8 @@
 /** Applies a device table as one of four tools would, and says where that tool keeps quiet. */
 import { checkObject, checkOneOf } from "../../kernel/check.ts";
 import type { FileType } from "../../kernel/dialect.ts";
-import { type Input, InputError } from "../../kernel/input.ts";
+import type { Input } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import { quote } from "../../kernel/text.ts";
 import { major, minor } from "../constants.ts";
 import { typeName } from "../inode.ts";

@@ -1,6 +1,6 @@
 /** From a policy's name, or a user's functions, to the kernel's own policy objects. */
 import { checkFunction, checkObject, checkString, wrongValue } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import type { Policy } from "../../kernel/policy.ts";
 import { NO_NODE, type Topology } from "../../kernel/topology.ts";
 import { formatIds } from "../../kernel/units.ts";

@@ -1,5 +1,5 @@
 /** Reads `numactl --hardware`. It says what it will list, so a file that is cut off can be told. */
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import { plural, quote } from "../../kernel/text.ts";
 import { NODES_MAX } from "../../kernel/topology.ts";
 import { formatIds } from "../../kernel/units.ts";

@@ -1,5 +1,5 @@
 /** From what a file says to a machine that can boot, with a note for each gap that is filled. */
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import { plural } from "../../kernel/text.ts";
 import { Topology, type TopologyDescription } from "../../kernel/topology.ts";
 import { formatBytes, formatIds } from "../../kernel/units.ts";

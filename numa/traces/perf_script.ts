@@ -7,7 +7,7 @@
  * the same. So a sample counts only if both numbers are there. It may run over several lines, by
  * wrapping or by a call chain, and is read when the next one starts.
  */
-import { InputError } from "../../kernel/input.ts";
+import { InputError } from "../../kernel/input_error.ts";
 import { quote } from "../../kernel/text.ts";
 import { Reader, RECORD_WITH_PERF } from "./reader.ts";
 import { FAULT, LOAD, STORE } from "./tape.ts";

@@ -66,6 +66,7 @@ function writeConfig() {
   const derived = {
     ...rest,
     nodeModulesDir: "manual",
+    publish: { include: [...rest.publish.include, "tools/offline/"] },
     imports: {
       ...Object.fromEntries(Object.entries(imports).filter(([name]) => !name.startsWith("@std/"))),
       ...ADAPTERS,

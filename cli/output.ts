@@ -17,8 +17,8 @@ import { constants } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { setImmediate } from "node:timers/promises";
-import { InputError } from "../../kernel/input.ts";
-import { onHost } from "./host_file.ts";
+import { InputError } from "../kernel/input_error.ts";
+import { onHost } from "./host.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 const LINKS_MAX = 40;

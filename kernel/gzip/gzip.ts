@@ -1,5 +1,5 @@
 /** The gzip wrapper (RFC 1952). */
-import type { ByteReader } from "./byte_reader.ts";
+import type { ByteReader } from "../byte_reader.ts";
 import { BLOCK_BYTES, Deflater } from "./deflate.ts";
 import { damaged, GZIP_DATA, inflate } from "./inflate.ts";
 
