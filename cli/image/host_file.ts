@@ -1,5 +1,5 @@
 /** The host's files as contents for the image's. They are only ever read, and only when wanted. */
-import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
+import { closeSync, constants, fstatSync, openSync, readSync, statSync } from "node:fs";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { checkString } from "../../kernel/check.ts";
 import { InputError } from "../../kernel/input_error.ts";
@@ -15,6 +15,14 @@ export function readFully(fd: number, offset: number, into: Uint8Array): boolean
     if (count === 0) return false;
   }
   return true;
+}
+
+/** What `stat` said. It is spelt out so that the package's types do not need Node's. */
+interface Stats {
+  readonly size: number;
+  readonly ino: number;
+  readonly mtimeMs: number;
+  isFile(): boolean;
 }
 
 /** A file as it was when `stat` saw it. It is opened for each read, so no descriptor is held. */
