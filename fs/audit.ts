@@ -2,7 +2,8 @@
 import { broken } from "../kernel/audit.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { OpenFile } from "./descriptors.ts";
-import { Directory, entryBytes, type Inode, RegularFile } from "./inode.ts";
+import { Directory, DOT_ENTRIES_BYTES, entryBytes, type Inode, RegularFile } from "./inode.ts";
+import { nameOf } from "./names.ts";
 import type { Mount, Usage } from "./mount.ts";
 import { inodesOf } from "./mounting.ts";
 import type { FsProcess, Vfs } from "./vfs.ts";
@@ -72,9 +73,9 @@ function auditLinks(mount: Mount, inodes: readonly Inode[]): void {
   for (const directory of inodes) {
     if (!(directory instanceof Directory) || mount.orphans.has(directory)) continue;
     tally(links, directory);
-    let bytes = entryBytes(".") + entryBytes("..");
+    let bytes = DOT_ENTRIES_BYTES;
     for (const [name, inode] of directory.entries.list()) {
-      bytes += entryBytes(name);
+      bytes += entryBytes(nameOf(name));
       tally(links, inode);
       if (!(inode instanceof Directory)) continue;
       tally(links, directory);

@@ -115,23 +115,25 @@ export function creationMode(caller: FsProcess, parent: Directory, mode: number)
   return newFileBits(dialect, credentials, mode, parent, gid) & ~caller.umask.bits;
 }
 
-/** Makes an inode of exactly `mode`, if there is room. `detail` is a device or a link's target. */
+/**
+ * Makes an inode of exactly `mode` where a walk has stopped, if there is room. `detail` is a device
+ * or a link's target.
+ */
 export function create(
   caller: FsProcess,
-  parent: Directory,
-  name: string,
+  walk: Walk,
   mode: number,
   detail: number | string,
 ): Result<Inode> {
-  const { credentials, kernel: { dialect } } = caller, { uid } = credentials, { mount } = parent;
-  const type = mode & S_IFMT;
+  const { credentials, kernel: { dialect } } = caller, { uid } = credentials;
+  const { parent } = walk, { mount } = parent, type = mode & S_IFMT;
   if (type === S_IFDIR && parent.nlink >= dialect.linkMax) return linkLimit(parent);
   const ownBlocks = type === S_IFDIR
     ? 1
     : typeof detail === "string"
     ? Symlink.blocksFor(mount, detail)
     : 0;
-  const full = mount.lacksRoom(uid, 1, ownBlocks + parent.growthFor(entryBytes(name)));
+  const full = mount.lacksRoom(uid, 1, ownBlocks + parent.growthFor(entryBytes(walk)));
   if (full) return full;
 
   const gid = inheritedGroup(dialect, credentials, parent);
@@ -140,7 +142,7 @@ export function create(
   else if (type === S_IFDIR) inode = new Directory(mount, mode, uid, gid);
   else if (typeof detail === "string") inode = new Symlink(mount, mode, uid, gid, detail);
   else inode = new Special(mount, mode, uid, gid, detail);
-  parent.add(name, inode, uid);
+  parent.add(walk, inode, uid);
   return inode;
 }
 
@@ -168,7 +170,7 @@ export function mknod(
   const refusal = walkToVacancy(caller, walk, path, type === "dir") ??
     checkEntry(caller, walk.parent);
   if (refusal) return refusal;
-  const { parent, name } = walk;
+  const { parent } = walk;
 
   const whiteout = dialect.freeWhiteouts && type === "chr" && device === 0;
   if (maker === "root" && credentials.uid !== 0 && !whiteout) {
@@ -183,7 +185,7 @@ export function mknod(
     parent,
     (untyped ? S_IFREG : mode & S_IFMT) | mode & PERMISSION_BITS,
   );
-  return failureOf(create(caller, parent, name, fullMode, isDevice ? device : 0));
+  return failureOf(create(caller, walk, fullMode, isDevice ? device : 0));
 }
 
 /** mkfifo(3). As in the C library, stray type bits in `mode` reach mknod. */
@@ -197,14 +199,14 @@ export function mkdir(caller: FsProcess, path: string, mode: number): Failure | 
   if (refusal) return refusal;
   const bits = mode & caller.kernel.dialect.mkdirModeMask & ~caller.umask.bits |
     walk.parent.mode & S_ISGID;
-  return failureOf(create(caller, walk.parent, walk.name, S_IFDIR | bits, 0));
+  return failureOf(create(caller, walk, S_IFDIR | bits, 0));
 }
 
 export function symlink(caller: FsProcess, target: string, path: string): Failure | void {
   const { walk } = caller.vfs;
   return checkPath(caller, target) ?? walkToVacancy(caller, walk, path, false) ??
     checkEntry(caller, walk.parent) ??
-    failureOf(create(caller, walk.parent, walk.name, S_IFLNK | 0o777, target));
+    failureOf(create(caller, walk, S_IFLNK | 0o777, target));
 }
 
 export function link(caller: FsProcess, oldPath: string, newPath: string): Failure | void {
@@ -213,17 +215,17 @@ export function link(caller: FsProcess, oldPath: string, newPath: string): Failu
   if (inode instanceof Failure) return inode;
   const taken = walkToVacancy(caller, walk, newPath, false);
   if (taken) return taken;
-  const { parent, name } = walk;
+  const { parent } = walk;
 
   if (inode.mount !== parent.mount) return crossesMounts(inode.mount, parent.mount);
   if (!mayLinkTo(caller, inode)) return protectedSource(inode, credentials.uid);
   const refusal = checkEntry(caller, parent) ??
     (inode instanceof Directory ? directoryLink(inode) : undefined) ??
     (inode.nlink >= kernel.dialect.linkMax ? linkLimit(inode) : undefined) ??
-    parent.mount.lacksRoom(credentials.uid, 0, parent.growthFor(entryBytes(name)));
+    parent.mount.lacksRoom(credentials.uid, 0, parent.growthFor(entryBytes(walk)));
   if (refusal) return refusal;
 
-  parent.add(name, inode, credentials.uid);
+  parent.add(walk, inode, credentials.uid);
   inode.nlink++;
   inode.markChanged();
 }

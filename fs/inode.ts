@@ -14,7 +14,7 @@ import { PERMISSION_BITS, typeOf } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import type { Pipe } from "./fifo.ts";
 import type { Mount } from "./mount.ts";
-import { Names } from "./names.ts";
+import { type Name, nameOf, Names } from "./names.ts";
 
 export class Inode {
   readonly ino: number;
@@ -112,11 +112,11 @@ export class Inode {
 }
 
 /** On disk, an entry is an 8-byte header and its name, with a NUL, padded to 4 bytes. */
-export function entryBytes(name: string): number {
-  return 8 + (byteLength(name) + 4 & ~3);
+export function entryBytes({ nameBytes }: Name): number {
+  return 8 + (nameBytes + 4 & ~3);
 }
 
-const DOT_ENTRIES_BYTES = entryBytes(".") + entryBytes("..");
+export const DOT_ENTRIES_BYTES = entryBytes(nameOf(".")) + entryBytes(nameOf(".."));
 
 export class Directory extends Inode {
   readonly entries = new Names<Inode>();
@@ -173,19 +173,19 @@ export class Directory extends Inode {
   }
 
   /** Enters a name. The room for it must have been checked. */
-  add(name: string, inode: Inode, payer: number): void {
+  add(name: Name, inode: Inode, payer: number): void {
     this.#enter(name, inode);
     this.#resize(entryBytes(name), payer);
   }
 
-  remove(name: string, inode: Inode): void {
+  remove(name: Name, inode: Inode): void {
     this.entries.delete(name);
     if (inode instanceof Directory) this.nlink--;
     this.#resize(-entryBytes(name), this.uid);
   }
 
   /** Points a name at another inode, which takes no more room. */
-  replace(name: string, former: Inode, inode: Inode): void {
+  replace(name: Name, former: Inode, inode: Inode): void {
     if (former instanceof Directory) this.nlink--;
     this.#enter(name, inode);
     this.markModified();
@@ -202,11 +202,11 @@ export class Directory extends Inode {
     for (const payer of this.payers) this.mount.charge(payer, 0, -1);
   }
 
-  #enter(name: string, inode: Inode): void {
+  #enter(name: Name, inode: Inode): void {
     this.entries.set(name, inode);
     if (!(inode instanceof Directory)) return;
     inode.parent = this;
-    inode.name = name;
+    inode.name = name.name;
     this.nlink++;
   }
 
@@ -245,6 +245,11 @@ export class RegularFile extends Inode implements Backing {
 
   override get blocks(): number {
     return this.extents?.count ?? 0;
+  }
+
+  /** Fails unless the disk and the owner's quota have room for the bytes `start..end`. */
+  lacksRoom(start: number, end: number): Failure | undefined {
+    return this.mount.lacksRoom(this.uid, 0, this.blocksNeeded(start, end));
   }
 
   /** How many blocks the bytes `start..end` would add. */
@@ -292,7 +297,7 @@ export class RegularFile extends Inode implements Backing {
 
   prepareFault(start: number, end: number, write: boolean): Failure | undefined {
     const refusal = this.mount.breakdown() ??
-      (write ? this.mount.lacksRoom(this.uid, 0, this.blocksNeeded(start, end)) : undefined);
+      (write ? this.lacksRoom(start, end) : undefined);
     if (refusal || !write) return refusal;
     this.occupy(start, end);
     this.markModified();

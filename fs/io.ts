@@ -82,7 +82,9 @@ export function readOpen(
   const length = Math.max(0, Math.min(count, inode.size - start));
   const bytes = typeof wanted === "number"
     ? new Uint8Array(length)
-    : (length === wanted.length ? wanted : wanted.subarray(0, length)).fill(0);
+    : length === wanted.length
+    ? wanted
+    : wanted.subarray(0, length);
   if (length > 0) inode.data.read(start, bytes);
   if (position === undefined) file.offset += length;
   if (count > 0) inode.markAccessed();
@@ -122,7 +124,7 @@ export function writeOpen(
   file: OpenFile,
   bytes: Uint8Array,
   position?: number,
-): number | Op<Result<number>> {
+): Result<number> | Op<Result<number>> {
   const { channel } = file;
   if (bytes.length === 0) return 0;
   if (channel) {
@@ -149,40 +151,75 @@ function* throughChannel<T extends Uint8Array | number>(
   }
 }
 
-/** Writes as much as there is room for. It fails only if that is nothing. */
-function* writeRegular(
+/** One write to an ordinary file, under its lock. It fails only if there is room for nothing. */
+class Write {
+  /** How many bytes it has written, or why it could write none. */
+  result: Result<number> = 0;
+  readonly #start: number;
+
+  constructor(
+    readonly caller: FsProcess,
+    readonly file: OpenFile,
+    readonly bytes: Uint8Array,
+    readonly position: number | undefined,
+  ) {
+    // On Linux, O_APPEND overrides even pwrite's position.
+    this.#start = file.flags & O_APPEND ? file.inode.size : position ?? file.offset;
+  }
+
+  /** Writes the next page. Returns whether there is more to do. */
+  step(): boolean {
+    const { caller, file, bytes } = this, inode = file.inode as RegularFile;
+    const done = this.result as number, at = this.#start + done;
+    const written = this.#start + bytes.length > SIZE_MAX
+      ? tooLarge()
+      : writePage(caller, inode, at, done === 0 ? bytes : bytes.subarray(done));
+    if (typeof written !== "number") {
+      if (done === 0) this.result = written;
+      return false;
+    }
+    markWritten(caller.credentials, inode);
+    if (this.position === undefined) file.offset = at + written;
+    return (this.result = done + written) < bytes.length;
+  }
+}
+
+/** Writes with nobody running in between, unless tasks are taking turns or the file is locked. */
+function writeRegular(
+  caller: FsProcess,
+  file: OpenFile,
+  bytes: Uint8Array,
+  position?: number,
+): Result<number> | Op<Result<number>> {
+  const { actor, locks } = caller.kernel, { id } = (file.inode as RegularFile).data;
+  if (actor.stepping || !locks.tryLock(FILE_LOCK, id, "write")) {
+    return writeInSteps(caller, file, bytes, position);
+  }
+  try {
+    const write = new Write(caller, file, bytes, position);
+    while (write.step());
+    return write.result;
+  } finally {
+    locks.unlock(FILE_LOCK, id);
+  }
+}
+
+function* writeInSteps(
   caller: FsProcess,
   file: OpenFile,
   bytes: Uint8Array,
   position?: number,
 ): Op<Result<number>> {
-  const { kernel } = caller, inode = file.inode as RegularFile, { data } = inode;
-  let done = 0, locked = false;
+  const { actor, locks } = caller.kernel, { id } = (file.inode as RegularFile).data;
+  let write: Write | undefined;
   file.retain();
   try {
-    while (!kernel.locks.tryLock(FILE_LOCK, data.id, "write")) {
-      yield kernel.locks.waitFor(FILE_LOCK, data.id);
-    }
-    locked = true;
-    // On Linux, O_APPEND overrides even pwrite's position.
-    const start = file.flags & O_APPEND ? inode.size : position ?? file.offset;
-    if (start + bytes.length > SIZE_MAX) return tooLarge();
-    while (done < bytes.length) {
-      if (kernel.actor.stepping) yield { step: "write:copy" };
-      const written = writePage(
-        caller,
-        inode,
-        start + done,
-        done === 0 ? bytes : bytes.subarray(done),
-      );
-      if (written instanceof Failure) return done === 0 ? written : done;
-      markWritten(caller.credentials, inode);
-      done += written;
-      if (position === undefined) file.offset = start + done;
-    }
-    return done;
+    yield* locks.lock(FILE_LOCK, id, "write");
+    write = new Write(caller, file, bytes, position);
+    do if (actor.stepping) yield { step: "write:copy" }; while (write.step());
+    return write.result;
   } finally {
-    if (locked) kernel.locks.unlock(FILE_LOCK, data.id);
+    if (write) locks.unlock(FILE_LOCK, id);
     file.release();
   }
 }
@@ -194,14 +231,15 @@ function writePage(
   start: number,
   bytes: Uint8Array,
 ): Result<number> {
-  const { mount } = inode;
-  const upTo = (unit: number): number => Math.min(bytes.length, unit - start % unit);
-  const lacksRoom = (length: number): Failure | undefined =>
-    mount.lacksRoom(inode.uid, 0, inode.blocksNeeded(start, start + length));
-  let length = upTo(caller.kernel.pageSize);
-  const failure =
-    (lacksRoom(length) && lacksRoom(length = Math.min(length, upTo(mount.blockSize)))) ??
-      inode.data.write(caller, start, length === bytes.length ? bytes : bytes.subarray(0, length));
+  const { pageSize } = caller.kernel, { blockSize } = inode.mount;
+  let length = Math.min(bytes.length, pageSize - start % pageSize);
+  if (inode.lacksRoom(start, start + length)) {
+    length = Math.min(length, blockSize - start % blockSize);
+    const full = inode.lacksRoom(start, start + length);
+    if (full) return full;
+  }
+  const part = length === bytes.length ? bytes : bytes.subarray(0, length);
+  const failure = inode.data.write(caller, start, part);
   if (failure) return failure;
   inode.occupy(start, start + length);
   return length;
@@ -298,7 +336,7 @@ export function attach(caller: FsProcess, fd: number, source: FileSource): Failu
   if (inode.size > 0 || caller.kernel.locks.isHeld(FILE_LOCK, inode.data.id)) {
     return badArgument("the file is not empty");
   }
-  const full = inode.mount.lacksRoom(inode.uid, 0, inode.blocksNeeded(0, source.size));
+  const full = inode.lacksRoom(0, source.size);
   if (full) return full;
   inode.occupy(0, source.size);
   inode.data.setSource(source);

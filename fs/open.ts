@@ -88,15 +88,8 @@ export function open(
   if (inode instanceof Failure) return inode;
 
   if (inode === undefined) {
-    const { parent, name } = walk;
-    const made = checkEntry(caller, parent) ??
-      create(
-        caller,
-        parent,
-        name,
-        creationMode(caller, parent, S_IFREG | mode & PERMISSION_BITS),
-        0,
-      );
+    const fullMode = creationMode(caller, walk.parent, S_IFREG | mode & PERMISSION_BITS);
+    const made = checkEntry(caller, walk.parent) ?? create(caller, walk, fullMode, 0);
     // Whoever makes a file may open it as they like, whatever its mode.
     return made instanceof Failure ? made : install(caller, new OpenFile(made, flags, walk));
   }

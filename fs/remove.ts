@@ -64,8 +64,9 @@ function checkEmpty(inode: Inode | undefined): Failure | undefined {
   return inode instanceof Directory && inode.entries.size > 0 ? notEmpty(inode) : undefined;
 }
 
-function remove({ parent, name }: Walk, victim: Inode): void {
-  parent.remove(name, victim);
+function remove(walk: Walk, victim: Inode): void {
+  const { parent, name } = walk;
+  parent.remove(walk, victim);
   for (let file = victim.opens; file; file = file.next) file.unlinked(parent, name);
   victim.dropLink();
 }
@@ -116,13 +117,13 @@ export function rename(caller: FsProcess, oldPath: string, newPath: string): Fai
   if (refusal) return refusal;
 
   // The new name goes in first, so that a directory never gives back a block only to take it again.
-  if (replaced === undefined) to.parent.add(to.name, moved, credentials.uid);
+  if (replaced === undefined) to.parent.add(to, moved, credentials.uid);
   else {
-    to.parent.replace(to.name, replaced, moved);
+    to.parent.replace(to, replaced, moved);
     for (let file = replaced.opens; file; file = file.next) file.unlinked(to.parent, to.name);
     replaced.dropLink();
   }
-  from.parent.remove(from.name, moved);
+  from.parent.remove(from, moved);
   for (let file = moved.opens; file; file = file.next) file.renamed(from, to);
   moved.markChanged();
 }
@@ -143,7 +144,7 @@ function checkRename(
   if (directory && !sameParent && to.parent.nlink >= kernel.dialect.linkMax) {
     return linkLimit(to.parent);
   }
-  const extraBytes = entryBytes(to.name) - (sameParent ? entryBytes(from.name) : 0);
+  const extraBytes = entryBytes(to) - (sameParent ? entryBytes(from) : 0);
   return to.parent.mount.lacksRoom(credentials.uid, 0, to.parent.growthFor(extraBytes));
 }
 

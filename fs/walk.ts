@@ -11,7 +11,7 @@ import { cause, Failure, type Result } from "../kernel/failure.ts";
 import { byteLength, longerThan, quote } from "../kernel/text.ts";
 import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
 import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
-import { hashStep } from "./names.ts";
+import { hashStep, keyOf, type Name, nameOf } from "./names.ts";
 import { granted, searchDenied } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
 
@@ -60,7 +60,7 @@ const protectedLink = cause(
     `${describe(parent)}, and fs.protected_symlinks forbids following uid ${link.uid}'s link in it`,
 );
 
-const SLASH = 0x2f, DOT = 0x2e;
+const SLASH = 0x2f, DOT_KEY = nameOf(".").key, DOT_DOT_KEY = nameOf("..").key;
 
 /** What the last component is. Only a "name" can be made or removed. */
 export type LastKind = "name" | "." | ".." | "/";
@@ -86,17 +86,18 @@ function above(directory: Directory): Directory {
   return uncovered(directory.parent);
 }
 
-export class Walk {
+export class Walk implements Name {
   /** The directory that holds the last component. */
   parent!: Directory;
   name = "";
+  key = 0;
+  nameBytes = 0;
   kind: LastKind = "name";
   /** The last component has a slash after it. */
   slash = false;
 
   #caller!: FsProcess;
   #who!: Identity;
-  #hash = 0;
   #links = 0;
   #forced = false;
 
@@ -146,7 +147,7 @@ export class Walk {
 
   /** What the last component names in its directory, crossing no mount and following no link. */
   entry(): Result<Inode> | undefined {
-    return this.parent.entries.find(this.name, 0, this.name.length, this.#hash) ??
+    return this.parent.entries.get(this) ??
       this.#absence(this.parent, this.name);
   }
 
@@ -181,22 +182,24 @@ export class Walk {
         return searchDenied(who, directory);
       }
 
-      let end = start, hash = 0;
+      let end = start, hash = 0, codes = 0;
       for (let code; end < length && (code = path.charCodeAt(end)) !== SLASH; end++) {
         hash = hashStep(hash, code);
+        codes |= code;
       }
-      const dots = end - start <= 2 && path.charCodeAt(start) === DOT &&
-        path.charCodeAt(end - 1) === DOT;
-      const kind = !dots ? "name" : end - start === 1 ? "." : "..";
-      let next = end;
+      const ascii = codes < 0x80, key = keyOf(hash, end - start, ascii);
+      const kind = key === DOT_KEY ? "." : key === DOT_DOT_KEY ? ".." : "name";
+      let next = end + 1;
       while (next < length && path.charCodeAt(next) === SLASH) next++;
-      if (next === length) {
-        this.#hash = hash;
-        return this.#stop(directory, path.slice(start, end), kind, next > end);
+      if (next >= length) {
+        const name = path.slice(start, end);
+        this.key = key;
+        this.nameBytes = ascii ? name.length : byteLength(name);
+        return this.#stop(directory, name, kind, end < length);
       }
 
-      if (!dots) {
-        const inode = directory.entries.find(path, start, end, hash);
+      if (kind === "name") {
+        const inode = directory.entries.find(path, start, end, key);
         if (!(inode instanceof Directory)) {
           return this.#detour(directory, path.slice(start, end), inode, path.slice(end));
         }

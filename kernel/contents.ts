@@ -42,14 +42,17 @@ export class Contents {
     this.#buffer(frame, offset + 1)[offset] = byte;
   }
 
-  /** Copies bytes out of a frame, over `into`, which must hold zeros. */
+  /** Fills `into` with a frame's bytes from `offset`. */
   read(frame: number, offset: number, into: Uint8Array): void {
     const { frames } = this, { words } = frames, data = frames.dataOf(frame);
     if (frames.isBuffered(frame)) {
       const buffer = this.#buffers[words[data]];
       const whole = offset === 0 && buffer.length <= into.length;
-      return into.set(whole ? buffer : buffer.subarray(offset, offset + into.length));
+      const part = whole ? buffer : buffer.subarray(offset, offset + into.length);
+      if (part.length < into.length) into.fill(0, part.length);
+      return into.set(part);
     }
+    into.fill(0);
     for (let i = data; i < data + 2; i++) {
       const at = (words[i] >>> 8) - offset;
       if (words[i] !== 0 && at >= 0 && at < into.length) into[at] = words[i] & 0xff;

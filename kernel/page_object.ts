@@ -83,23 +83,20 @@ export class PageObject {
     return frame;
   }
 
-  /** Copies bytes out, over `into`, which must hold zeros. Reading makes no pages. */
+  /** Fills `into` with the bytes from `position`. Reading makes no pages. */
   read(position: number, into: Uint8Array): void {
     const { pageSize, contents } = this.kernel;
     // Without resident pages there is no need to go a page at a time.
     const stride = this.slots === undefined ? Infinity : pageSize;
     for (let done = 0; done < into.length;) {
-      const at = position + done, offset = at % pageSize;
-      const length = Math.min(stride - offset, into.length - done);
-      const frame = this.frameAt((at - offset) / pageSize);
-      if (frame !== NO_FRAME) {
-        contents.read(
-          frame,
-          offset,
-          length === into.length ? into : into.subarray(done, done + length),
-        );
-      } else if (at < this.#sourceEnd) {
-        this.#source?.read(at, into.subarray(done, done + Math.min(length, this.#sourceEnd - at)));
+      const at = position + done, index = this.kernel.pageOf(at), offset = at - index * pageSize;
+      const length = Math.min(stride - offset, into.length - done), frame = this.frameAt(index);
+      const part = length === into.length ? into : into.subarray(done, done + length);
+      if (frame !== NO_FRAME) contents.read(frame, offset, part);
+      else {
+        const sourced = Math.max(0, Math.min(length, this.#sourceEnd - at));
+        part.fill(0);
+        if (sourced > 0) this.#source?.read(at, part.subarray(0, sourced));
       }
       done += length;
     }

@@ -11,6 +11,7 @@ import {
 import { O_CREAT, O_RDWR } from "@kernlet/kernlet/fs";
 import type { OpenFile } from "../fs/descriptors.ts";
 import type { Directory, RegularFile } from "../fs/inode.ts";
+import { nameOf } from "../fs/names.ts";
 import { PAGE_LOCK } from "../kernel/locks.ts";
 import { ACCESS, PRESENT } from "../kernel/page_table.ts";
 import { procOf } from "../machine/process_face.ts";
@@ -41,8 +42,8 @@ function insides() {
     frame: space.frameAt(page),
     region: space.regions.at(page)!,
     object: space.regions.at(sharedPage)!.object!,
-    file: root.entries.get("f") as RegularFile,
-    directory: root.entries.get("d") as Directory,
+    file: root.entries.get(nameOf("f")) as RegularFile,
+    directory: root.entries.get(nameOf("d")) as Directory,
     open: proc.descriptors.peek(0) as OpenFile,
   };
 }
@@ -89,7 +90,7 @@ const BREAKAGES: Record<string, (k: ReturnType<typeof insides>) => unknown> = {
   "is not where it says it is": (k) => k.directory.name = "e",
   "has the wrong blocks for its entries": (k) => k.directory.payers.push(0),
   "neither names nor users": (k) => {
-    k.root.remove("d", k.directory);
+    k.root.remove(nameOf("d"), k.directory);
     k.directory.nlink = 0;
     k.root.mount.orphans.add(k.directory);
   },
@@ -100,7 +101,7 @@ const BREAKAGES: Record<string, (k: ReturnType<typeof insides>) => unknown> = {
   "counts 2 writers": (k) => k.root.mount.writers++,
   "no longer exists still has pages": (k) => {
     k.machine.init.fs.close(0);
-    k.root.remove("f", k.file);
+    k.root.remove(nameOf("f"), k.file);
     k.root.mount.charge(0, -1, -1);
   },
 };

@@ -17,7 +17,7 @@ import {
 } from "@kernlet/kernlet";
 import { O_CREAT, O_RDWR } from "@kernlet/kernlet/fs";
 import { packPolicy } from "@kernlet/kernlet/numa";
-import { hashOf, Names } from "../fs/names.ts";
+import { nameOf, Names } from "../fs/names.ts";
 import { RangeMap } from "../kernel/range_map.ts";
 import { compareBytes, decode, encode } from "../kernel/text.ts";
 import { mldOn } from "./support.ts";
@@ -256,16 +256,16 @@ Deno.test("a range map matches an array", () => {
 });
 
 Deno.test("a table of names matches a Map", () => {
-  const names = ["vwdcek", "alifsu"];
-  assertEquals(hashOf(names[0]), hashOf(names[1]));
+  const names = ["thebä", "theca", "bä", "ca"];
+  assertEquals(nameOf(names[0]).key, nameOf(names[1]).key);
   fc.assert(
     fc.property(fc.array(fc.nat(150), { maxLength: 600, size: "max" }), (picks) => {
       const table = new Names<number>(), model = new Map<string, number>();
       for (const [i, pick] of [...picks, ...picks].entries()) {
         const name = names[pick] ?? `n${pick}`;
-        assertEquals(table.get(name), model.get(name));
-        if (model.delete(name)) table.delete(name);
-        else table.set(name, i), model.set(name, i);
+        assertEquals(table.get(nameOf(name)), model.get(name));
+        if (model.delete(name)) table.delete(nameOf(name));
+        else table.set(nameOf(name), i), model.set(name, i);
         assertEquals(table.size, model.size);
       }
       assertEquals(table.list(), []);
