@@ -29,11 +29,12 @@ export type {
   MachineEvent,
   MigrationEvent,
 } from "./kernel/events.ts";
-export type { Input } from "./kernel/input.ts";
-export { InputError } from "./kernel/input_error.ts";
+export type { Input } from "./kernel/input/text.ts";
+export { InputError } from "./kernel/input/error.ts";
 export type { Measurement } from "./kernel/meter.ts";
 export * from "./kernel/mman.ts";
 export { DeadlockError, type Step } from "./kernel/op.ts";
+export type { Reason } from "./kernel/reason.ts";
 export type { PageUse } from "./kernel/wiring.ts";
 
 export type { MachineBuilder, MapDescription, ProcessDescription } from "./machine/builder.ts";

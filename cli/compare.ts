@@ -1,7 +1,6 @@
 /** `kernlet compare` */
-import { type Stats, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { basename } from "node:path";
-import { InputError } from "../kernel/input_error.ts";
 import { encode, quote } from "../kernel/text.ts";
 import { compare as comparePolicies } from "../machine/compare/compare.ts";
 import type { CompareOptions } from "../machine/compare/options.ts";
@@ -10,7 +9,7 @@ import { parseIds } from "../numa/topologies/facts.ts";
 import { type WorkloadName, WORKLOADS } from "../numa/traces/workloads.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile, warn } from "./host.ts";
-import { placeOf, writeWhole } from "./output.ts";
+import { guardInputs, placeOf, writeWhole } from "./output.ts";
 import { reportPage } from "./report/page.ts";
 import { isPolicyFile, loadPolicy } from "./compare/policy_file.ts";
 import { Progress } from "./compare/progress.ts";
@@ -27,7 +26,8 @@ Replays a program's memory accesses on a machine under each placement policy, an
   --workload NAME    ${Object.keys(WORKLOADS).join(", ")}
   --threads N        how many threads the workload has
   --policy NAME      first-touch, interleave[:NODES], bind:NODES, preferred:NODE,
-                     migrate[:PERCENT], or a .ts or .js module of your own; repeat it for each.
+                     migrate[:PERCENT], or a module of your own (.js, or under Deno .ts);
+                     repeat it for each.
                      Default: first-touch, interleave, bind to one node, and migrate
   --cpus LIST        the CPUs that the threads take in turn, such as 0-3,16.
                      Default: one from each node, then a second from each, and so on
@@ -42,29 +42,23 @@ Examples:
   valgrind --tool=lackey --trace-mem=yes --trace-sched=yes --log-file=trace.log ./program
   kernlet compare --topology server.txt --trace trace.log`;
 
-function statOf(path: string | undefined): Stats | undefined {
+function sizeOf(path: string | undefined): number {
   try {
-    return path === undefined || path === "-" ? undefined : statSync(path);
+    return path === undefined || path === "-" ? 0 : statSync(path).size;
   } catch {
-    return undefined; // Whoever opens it says what is wrong.
+    return 0; // Whoever opens it says what is wrong.
   }
 }
 
 /** Finds out before a long replay whether the report can go to `out`, and spares the inputs. */
-function checkOutput(out: string, inputs: readonly (string | undefined)[]): void {
+function checkOutput(out: string, inputs: readonly string[]): void {
   if (out === "-") throw new UsageError("--html needs the name of a file");
-  const there = statOf(out);
-  if (there && !there.isFile()) throw new UsageError(`${out}: it is not an ordinary file`);
   placeOf(out);
-  for (const input of inputs.map(statOf)) {
-    if (there && input?.ino === there.ino && input.dev === there.dev) {
-      throw new UsageError(`${out}: it is an input, and the report would replace it`);
-    }
-  }
+  inputs.forEach(guardInputs(out));
 }
 
 async function replay(options: CompareOptions, path: string | undefined): Promise<Comparison> {
-  const progress = new Progress(statOf(path)?.size ?? 0);
+  const progress = new Progress(sizeOf(path));
   const shown = { ...options, onProgress: (references: number) => progress.show(references) };
   try {
     return await (path === undefined
@@ -100,7 +94,7 @@ async function run(args: string[]): Promise<number> {
   if (threads !== undefined && !/^\d+$/.test(threads)) {
     throw new UsageError(`--threads is ${quote(threads)}, need a whole number`);
   }
-  if (html !== undefined) checkOutput(html, [topology, trace, ...lists.policy]);
+  if (html !== undefined) checkOutput(html, [topology, ...trace ? [trace] : [], ...lists.policy]);
 
   const policies = await Promise.all(
     lists.policy.map((name) => isPolicyFile(name) ? loadPolicy(name) : name),
@@ -129,8 +123,5 @@ async function run(args: string[]): Promise<number> {
 export const compare: Command = {
   summary: "replay a memory trace under each placement policy",
   help: HELP,
-  run: (args) =>
-    run(args).catch((error) => {
-      throw error instanceof InputError ? new UsageError(error.message) : error;
-    }),
+  run,
 };

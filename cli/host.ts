@@ -2,7 +2,7 @@
 import { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import process from "node:process";
-import { InputError } from "../kernel/input_error.ts";
+import { InputError } from "../kernel/input/error.ts";
 import { encode, quote } from "../kernel/text.ts";
 import { UsageError } from "./command.ts";
 

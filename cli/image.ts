@@ -2,24 +2,26 @@
 import { realpathSync } from "node:fs";
 import { relative, sep } from "node:path";
 import process from "node:process";
-import { InputError } from "../kernel/input_error.ts";
+import { isGzip } from "../kernel/input/gzip/gzip.ts";
 import { plural, quote } from "../kernel/text.ts";
 import { blameInput, type ImageFs, type ImageWarning } from "../fs/image/calls.ts";
 import { applyCpioList, type CpioListOptions } from "../fs/image/cpio_list.ts";
+import { isCpio } from "../fs/image/cpio_read.ts";
 import { TIME_MAX } from "../fs/image/entry.ts";
 import { listNames } from "../fs/image/listing.ts";
 import { unpack } from "../fs/image/read.ts";
 import { survey } from "../fs/image/survey.ts";
 import { applyDeviceTable } from "../fs/image/table.ts";
 import { TABLE_DIALECTS, type TableDialect } from "../fs/image/table_dialects.ts";
+import { BLOCK, isTar } from "../fs/image/tar_header.ts";
 import { type ArchiveFormat, FORMATS, planArchive } from "../fs/image/write.ts";
 import { Machine } from "../machine/machine.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { onHost, print, readingFile, warn } from "./host.ts";
 import { loadDirectory } from "./image/directory.ts";
 import { openHostFile } from "./image/host_file.ts";
-import { placeOf, writeToStdout, writeWhole } from "./output.ts";
 import { Spool } from "./image/spool.ts";
+import { guardInputs, placeOf, writeToStdout, writeWhole } from "./output.ts";
 
 interface Request {
   readonly archives: readonly string[];
@@ -44,6 +46,7 @@ function choose<T extends string>(flag: string, value: string, choices: readonly
 
 function formatOf(path: string, given: string | undefined): ArchiveFormat {
   if (given !== undefined) return choose("format", given, FORMATS);
+  if (path === "-") throw new UsageError(`-o - needs --format: ${FORMATS.join(", ")}`);
   const name = path.toLowerCase().replace(/\.tgz$/, ".tar.gz");
   const format = FORMATS.find((ending) => name.endsWith(`.${ending}`));
   if (format !== undefined) return format;
@@ -92,8 +95,10 @@ function readRequest(args: string[]): Request {
     format: formatOf(path, values.format),
     place: path === "-" ? undefined : placeOf(path),
   };
-  const victim = texts.find((text) => text !== "-" && sameFile(text, output?.place));
-  if (victim !== undefined) throw new UsageError(`the output would overwrite ${quote(victim)}`);
+  if (values["table-dialect"] !== undefined && lists.table.length === 0) {
+    throw new UsageError("--table-dialect needs a --table");
+  }
+  texts.forEach(guardInputs(path));
   return {
     archives: lists.archive,
     root,
@@ -108,30 +113,30 @@ function readRequest(args: string[]): Request {
   };
 }
 
-function sameFile(path: string, place: string | undefined): boolean {
-  try {
-    return realpathSync.native(path) === place;
-  } catch {
-    // Reading it will say what is wrong.
-    return false;
-  }
+function holdsArchive(path: string): boolean {
+  const file = openHostFile(path), head = new Uint8Array(Math.min(file.size, BLOCK));
+  file.read(0, head);
+  return head.every((byte) => byte === 0) || isTar(head) || isCpio(head) || isGzip(head);
 }
 
-/** Keeps the last build's archive out of this one. */
+/** Keeps the last build's archive out of this one. Any other file in its place is a source. */
 function excluding(root: string, place: string | undefined): (path: string) => boolean {
   if (place === undefined) return () => false;
   const inside = `/${
     relative(onHost(root, () => realpathSync.native(root)), place).replaceAll(sep, "/")
   }`;
   return (path) => {
-    if (path === inside) warn(`kernlet image: ${quote(path)} is the output, and is left out`);
-    return path === inside;
+    if (path !== inside) return false;
+    if (!holdsArchive(place)) guardInputs(place)(place);
+    warn(`kernlet image: ${quote(path)} is the output, and is left out`);
+    return true;
   };
 }
 
 async function fill(fs: ImageFs, request: Request, spool: Spool, report: Report): Promise<void> {
-  const { root, keepTimes, dialect } = request;
+  const { root, keepTimes, dialect } = request, guard = guardInputs(request.output?.path);
   const open: CpioListOptions["open"] = (source) => {
+    guard(source);
     const file = openHostFile(source);
     return keepTimes ? Object.assign(file, { mtime: file.modified }) : file;
   };
@@ -216,8 +221,7 @@ Example:
     try {
       return await build(readRequest(args), spool);
     } catch (error) {
-      const blamed = blameInput(error);
-      throw blamed instanceof InputError ? new UsageError(blamed.message) : blamed;
+      throw blameInput(error);
     } finally {
       spool.close();
     }

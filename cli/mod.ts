@@ -6,10 +6,11 @@
  */
 import process from "node:process";
 import config from "../deno.json" with { type: "json" };
+import { InputError } from "../kernel/input/error.ts";
 import { quote } from "../kernel/text.ts";
 import { type Command, UsageError } from "./command.ts";
 import { compare } from "./compare.ts";
-import { print, warn } from "./host.ts";
+import { blameFile, print, warn } from "./host.ts";
 import { image } from "./image.ts";
 import { replay } from "./replay.ts";
 import { serve } from "./serve.ts";
@@ -38,15 +39,9 @@ Each command has --help. Exit status: 0 success, 1 a failed check, 2 bad usage o
 Example:
   kernlet topology origin2000:16`;
 
-/** Runs the command line `args`, without the program's name, and returns the exit status. */
-export async function main(args: readonly string[]): Promise<number> {
-  const [name, ...rest] = args, command = COMMANDS.get(name);
+async function dispatch([name, ...rest]: readonly string[]): Promise<number> {
+  const command = COMMANDS.get(name);
   const asksHelp = (arg: string): boolean => arg === "--help" || arg === "-h";
-  // A reader that has seen enough, such as head, is no error.
-  process.stdout.once(
-    "error",
-    (error: Error & { code?: string }) => process.exit(error.code === "EPIPE" ? 0 : 2),
-  );
   if (name === "--version") print(`kernlet ${config.version}`);
   else if (name === "help" || asksHelp(name)) print(COMMANDS.get(rest[0])?.help ?? HELP);
   else if (command === undefined) {
@@ -55,16 +50,29 @@ export async function main(args: readonly string[]): Promise<number> {
     );
     return 2;
   } else if (rest.some(asksHelp)) print(command.help);
-  else {
-    try {
-      return await command.run(rest);
-    } catch (error) {
-      if (!(error instanceof UsageError)) throw error;
-      warn(`kernlet ${name}: ${error.message}`);
-      return 2;
-    }
-  }
+  else return await command.run(rest);
   return 0;
+}
+
+/** Ends the program when its results have nowhere to go. A reader that has seen enough is no error. */
+function outputFailed(error: Error & { code?: string }): void {
+  if (error.code === "EPIPE") process.exit(0);
+  warn(`kernlet: ${(blameFile("standard output", error) as Error).message}`);
+  process.exit(2);
+}
+
+/** Runs the command line `args`, without the program's name, and returns the exit status. */
+export async function main(args: readonly string[]): Promise<number> {
+  process.stdout.off("error", outputFailed).on("error", outputFailed);
+  try {
+    return await dispatch(args);
+  } catch (error) {
+    const expected = error instanceof UsageError || error instanceof InputError ||
+      (error instanceof Error && error.name === "NotCapable");
+    if (!expected) throw error;
+    warn(`kernlet ${args[0]}: ${error.message}`);
+    return 2;
+  }
 }
 
 if (import.meta.main) process.exitCode = await main(process.argv.slice(2));

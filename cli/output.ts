@@ -3,6 +3,7 @@ import { once } from "node:events";
 import {
   closeSync,
   fchmodSync,
+  fstatSync,
   fsyncSync,
   lstatSync,
   openSync,
@@ -17,7 +18,8 @@ import { constants } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { setImmediate } from "node:timers/promises";
-import { InputError } from "../kernel/input_error.ts";
+import { InputError } from "../kernel/input/error.ts";
+import { quote } from "../kernel/text.ts";
 import { onHost } from "./host.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
@@ -26,8 +28,8 @@ const LINKS_MAX = 40;
 /** The real path of the file that `path` names, or would name if it were made. */
 export function placeOf(path: string): string {
   return onHost(path, () => {
-    if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) {
-      throw new InputError("it is not an ordinary file; to write to a pipe or device, use -o -");
+    if (path.endsWith("/") || statSync(path, { throwIfNoEntry: false })?.isFile() === false) {
+      throw new InputError("it is not an ordinary file");
     }
     for (let place = path, links = 0; links <= LINKS_MAX; links++) {
       place = join(realpathSync.native(dirname(place)), basename(place));
@@ -36,6 +38,25 @@ export function placeOf(path: string): string {
     }
     throw new InputError("too many levels of symbolic links");
   });
+}
+
+/** What tells a file from every other, if it exists; `-` is standard input. */
+function identityOf(path: string): string | undefined {
+  try {
+    const { dev, ino } = path === "-" ? fstatSync(0) : statSync(path);
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined; // Whoever opens it says what is wrong.
+  }
+}
+
+/** Returns a function that refuses an input if writing `output` would destroy it. */
+export function guardInputs(output: string | undefined): (input: string) => void {
+  const identity = output === undefined || output === "-" ? undefined : identityOf(output);
+  return (input) => {
+    if (identity === undefined || identityOf(input) !== identity) return;
+    throw new InputError(`${quote(output!)} is an input, and the output would replace it`);
+  };
 }
 
 export async function writeWhole(path: string, chunks: Iterable<Uint8Array>): Promise<void> {

@@ -1,11 +1,13 @@
 /** `kernlet replay` */
-import { readLines } from "../kernel/input.ts";
-import { LINE_BYTES_MAX, type Mismatch, replayLog } from "../machine/call_log.ts";
+import { readLines } from "../kernel/input/text.ts";
+import { quote } from "../kernel/text.ts";
+import { type Mismatch, replayLog } from "../machine/call_log.ts";
+import { LINE_BYTES_MAX, toJson } from "../machine/recorder.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
-import { print, readingFile } from "./host.ts";
+import { print, readingFile, warn } from "./host.ts";
 
 function json(value: unknown): string {
-  const text = JSON.stringify(value);
+  const text = toJson(value) ?? "more than fits a line";
   return text.length > 400 ? `${text.slice(0, 399)}…` : text;
 }
 
@@ -43,7 +45,8 @@ Example:
           replayLog(readLines(bytes, LINE_BYTES_MAX), (mismatch) => {
             failed++;
             print(`${path}:${mismatch.lineNumber}: ${describe(mismatch)}`);
-          }),
+          }, (key, line) =>
+            warn(`${path}:${line}: warning: the key ${quote(key)} is unknown, and ignored`)),
       );
     }
     print(`${passed} passed, ${failed} failed`);

@@ -1,9 +1,13 @@
 /** `kernlet serve` */
-import { readLines } from "../kernel/input.ts";
-import { InputError } from "../kernel/input_error.ts";
-import { LINE_BYTES_MAX, LogSession, parseLine } from "../machine/call_log.ts";
+import { readLines } from "../kernel/input/text.ts";
+import { InputError } from "../kernel/input/error.ts";
+import { LogSession, parseLine } from "../machine/call_log.ts";
+import { LINE_BYTES_MAX, toJson } from "../machine/recorder.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile } from "./host.ts";
+
+const TOO_LONG =
+  `{"error":"the call was made, but its answer is too long to spell; read less at once"}`;
 
 function answer(session: LogSession, text: string): object {
   try {
@@ -33,7 +37,7 @@ Example:
     const session = new LogSession();
     await readingFile("-", async (bytes) => {
       for await (const [text] of readLines(bytes, LINE_BYTES_MAX)) {
-        if (text.trim() !== "") print(JSON.stringify(answer(session, text.trim())));
+        if (text.trim() !== "") print(toJson(answer(session, text.trim())) ?? TOO_LONG);
       }
     });
     return 0;

@@ -1,5 +1,5 @@
 // What does a machine look like, and what does it say when a call fails?
-import { Machine, SyscallError } from "@kernlet/kernlet";
+import { Machine, SyscallError } from "kernlet";
 
 const machine = Machine.builder()
   .dialect("linux")

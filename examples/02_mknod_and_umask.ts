@@ -1,6 +1,6 @@
 // I asked for mode 0666. Why did the file get less?
-import { Machine } from "@kernlet/kernlet";
-import { major, makedev, minor, S_IFCHR, S_IFIFO } from "@kernlet/kernlet/fs";
+import { Machine } from "kernlet";
+import { major, makedev, minor, S_IFCHR, S_IFIFO } from "kernlet/fs";
 
 const { fs } = Machine.builder().build().init;
 const letters = (mode: number): string =>
@@ -24,4 +24,4 @@ console.log(
   }`,
 );
 
-// Try this: ask for 0o4777 under the umask 0o7777. Which bit survives?
+// Try this: ask for 0o4777 under the umask 0o7777, and print the mode in octal. Which bit survives?

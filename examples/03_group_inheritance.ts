@@ -1,6 +1,6 @@
 // A team shares a directory. Whose group do its new files get?
-import { Machine } from "@kernlet/kernlet";
-import { S_IFIFO, S_ISGID } from "@kernlet/kernlet/fs";
+import { Machine } from "kernlet";
+import { S_IFIFO, S_ISGID } from "kernlet/fs";
 
 const OWN = 100, TEAM = 50;
 const machine = Machine.builder()

@@ -1,6 +1,6 @@
 // Does mknod mean the same on every Unix?
-import { Machine, SyscallError } from "@kernlet/kernlet";
-import { makedev, S_IFCHR, S_IFDIR, S_IFIFO, S_IFREG } from "@kernlet/kernlet/fs";
+import { Machine, SyscallError } from "kernlet";
+import { makedev, S_IFCHR, S_IFDIR, S_IFIFO, S_IFREG } from "kernlet/fs";
 
 const CASES: [what: string, uid: number, path: string, mode: number, dev?: number][] = [
   ["a directory", 0, "/x", S_IFDIR],

@@ -1,6 +1,6 @@
 // How would my program cope with a full, failing or unreachable disk?
-import { Machine, type Process, SyscallError } from "@kernlet/kernlet";
-import type { MountOptions } from "@kernlet/kernlet/fs";
+import { Machine, type Process, SyscallError } from "kernlet";
+import type { MountOptions } from "kernlet/fs";
 
 // The program under test saves a file safely: it writes a copy, then renames that over the old one.
 function save({ fs }: Process, text: string): void {

@@ -1,6 +1,6 @@
 // What happens between two processes that share a FIFO, and where does a device's data come from?
-import { Machine } from "@kernlet/kernlet";
-import { makedev, O_WRONLY, S_IFCHR } from "@kernlet/kernlet/fs";
+import { Machine } from "kernlet";
+import { makedev, O_WRONLY, S_IFCHR } from "kernlet/fs";
 
 // A driver is an object. This one is a sensor that gives a higher reading each time.
 let degrees = 20;

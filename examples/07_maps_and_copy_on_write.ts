@@ -1,5 +1,5 @@
 // When does memory that I mapped start to take up room, and does fork double it?
-import { Machine } from "@kernlet/kernlet";
+import { Machine } from "kernlet";
 
 const machine = Machine.builder().dialect("linux").build();
 const parent = machine.init, length = 8 * machine.pageSize;

@@ -1,6 +1,6 @@
 // Four threads each work on a quarter of an array. Does it matter who fills it in first?
-import { Machine } from "@kernlet/kernlet";
-import { origin2000 } from "@kernlet/kernlet/numa";
+import { Machine } from "kernlet";
+import { origin2000 } from "kernlet/numa";
 
 // The cache is made small, so that a small array behaves as a large one would.
 const builder = Machine.builder()
@@ -35,4 +35,4 @@ for (const filledBy of ["the main thread", "each thread"]) {
   console.log(`${main.memory.pageMap(start, length)}\n`);
 }
 
-// Try this: take the `costs` line away. Why does placement then matter so much less?
+// Try this: take the `costs` line away, and make it 1,000 passes. Why has the gap all but closed?

@@ -1,6 +1,6 @@
 // My pages are on the wrong node. Can I move them, and which ones will refuse to go?
-import { Machine } from "@kernlet/kernlet";
-import { origin2000 } from "@kernlet/kernlet/numa";
+import { Machine } from "kernlet";
+import { origin2000 } from "kernlet/numa";
 
 const machine = Machine.builder().topology(origin2000()).process("solver", {
   maps: { grid: { size: "192KiB" } },

@@ -1,6 +1,6 @@
 // How does a C structure of bit fields become one 64-bit word, and why do two compilers disagree?
-import { Machine } from "@kernlet/kernlet";
-import { describePolicy, origin2000, packPolicy, unpackPolicy } from "@kernlet/kernlet/numa";
+import { Machine } from "kernlet";
+import { describePolicy, origin2000, packPolicy, unpackPolicy } from "kernlet/numa";
 
 const { numa } = Machine.builder().topology(origin2000()).build().init;
 

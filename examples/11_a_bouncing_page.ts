@@ -1,6 +1,6 @@
 // Pages can follow the CPU that uses them. What if two nodes keep taking turns with one page?
-import { Machine } from "@kernlet/kernlet";
-import { origin2000, packPolicy } from "@kernlet/kernlet/numa";
+import { Machine } from "kernlet";
+import { origin2000, packPolicy } from "kernlet/numa";
 
 for (const freezeEnabled of [false, true]) {
   const machine = Machine.builder().topology(origin2000()).process("left", {
@@ -41,4 +41,4 @@ for (const freezeEnabled of [false, true]) {
   console.log(`  its node after each turn: ${homes.join(" ")}`);
 }
 
-// Try this: leave freezing off, and set dampeningEnabled with a dampeningFactor of 100.
+// Try this: raise baseThreshold to 2. A turn has 32 misses; why does the page now stay put?

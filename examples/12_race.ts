@@ -1,6 +1,6 @@
 // migr_range_migrate failed with EBUSY once, and never again. What happened?
-import { explore, Machine, type Schedule } from "@kernlet/kernlet";
-import { origin2000 } from "@kernlet/kernlet/numa";
+import { explore, Machine, type Schedule } from "kernlet";
+import { origin2000 } from "kernlet/numa";
 
 // One thread migrates a page while another forks. Nearly always, nothing goes wrong.
 async function scenario(schedule: Schedule): Promise<string> {
@@ -32,4 +32,4 @@ const { token } = found.outcomes.find(({ value }) => value.startsWith("EBUSY"))!
 const [again] = (await explore(scenario, { token })).outcomes;
 console.log(`\n${again.timeline}`);
 
-// Try this: let the second task munmap the page, or swap it out, instead.
+// Try this: let the second task swap the page out instead. Which reasons can EBUSY have then?

@@ -1,6 +1,6 @@
 // My program is slow on a two-socket server. Is it page placement, and which policy would fix it?
-import { compare } from "@kernlet/kernlet";
-import { readTopology } from "@kernlet/kernlet/numa";
+import { compare } from "kernlet";
+import { readTopology } from "kernlet/numa";
 
 // What `numactl --hardware` printed on the server.
 const topology = await readTopology(`

@@ -1,6 +1,6 @@
 // How do I make an initramfs, with /dev/console and files owned by root, when I am not root?
-import { Machine } from "@kernlet/kernlet";
-import { applyDeviceTable, listImage, loadArchive, writeArchive } from "@kernlet/kernlet/fs";
+import { Machine } from "kernlet";
+import { applyDeviceTable, listImage, loadArchive, writeArchive } from "kernlet/fs";
 
 // On a simulated machine, you are root.
 const linux = Machine.builder().dialect("linux");

@@ -1,7 +1,7 @@
 // A tour in one screen: a refusal with its reason, an inherited group, and a migration.
-import { Machine, SyscallError } from "@kernlet/kernlet";
-import { makedev, S_IFBLK, S_IFIFO } from "@kernlet/kernlet/fs";
-import { origin2000 } from "@kernlet/kernlet/numa";
+import { Machine, SyscallError } from "kernlet";
+import { makedev, S_IFBLK, S_IFIFO } from "kernlet/fs";
+import { origin2000 } from "kernlet/numa";
 
 const machine = Machine.builder()
   .dialect("irix")

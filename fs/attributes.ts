@@ -1,5 +1,5 @@
 /** Changing what an inode says of itself: mode, owner, times and extended attributes. */
-import { badId, type Identity, inGroup, isId, needsRoot } from "../kernel/credentials.ts";
+import { ID_MAX, type Identity, inGroup, needsRoot } from "../kernel/credentials.ts";
 import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
 import { compareBytes, longerThan, quote } from "../kernel/text.ts";
 import { PERMISSION_BITS, R_OK, S_IFMT, S_ISGID, S_ISUID, W_OK } from "./constants.ts";
@@ -88,7 +88,7 @@ export function fchmod(caller: FsProcess, fd: number, mode: number): Failure | v
 }
 
 function keeps(id: number): boolean {
-  return id === -1 || id === 2 ** 32 - 1;
+  return id > ID_MAX;
 }
 
 function setOwner(
@@ -99,7 +99,6 @@ function setOwner(
 ): Failure | void {
   const { credentials: who, kernel: { dialect } } = caller, inode = changeable(target);
   if (inode instanceof Failure) return inode;
-  for (const id of [uid, gid]) if (!keeps(id) && !isId(id)) return badId(id);
   const newUid = keeps(uid) ? inode.uid : uid, newGid = keeps(gid) ? inode.gid : gid;
 
   const always = dialect.chownClears === "except-directories";

@@ -102,6 +102,10 @@ const TYPES: readonly (FileType | undefined)[] = [
   "reg", undefined, "lnk", undefined, "sock", undefined, undefined, undefined,
 ];
 
+export function typeBits(type: FileType): number {
+  return TYPES.indexOf(type) << 12;
+}
+
 export function typeOf(mode: number): FileType | undefined {
   return TYPES[(mode & S_IFMT) >> 12];
 }

@@ -18,6 +18,10 @@ export const ACCESS_MODE = 3;
 /** What an open FIFO or device reads from and writes to. */
 export interface Channel {
   readonly seekable: boolean;
+  /** Every offset is alike, so a seek always answers 0. */
+  readonly endless?: boolean;
+  /** A mapping of it is anonymous memory. */
+  readonly mapsZeros?: boolean;
   read(count: number, offset: number): Result<Uint8Array> | Op<Result<Uint8Array>>;
   write(bytes: Uint8Array, offset: number): Result<number> | Op<Result<number>>;
   close(): void;

@@ -47,10 +47,12 @@ export interface Driver {
 const zeros = (count: number): Uint8Array => new Uint8Array(count);
 const swallow = (bytes: Uint8Array): number => bytes.length;
 
+const ZERO: Driver = { major: 1, minor: 5, read: zeros, write: swallow };
+
 /** null, zero and full, at Linux's numbers in every dialect. */
 const BUILT_IN: readonly Driver[] = [
   { major: 1, minor: 3, read: () => zeros(0), write: swallow },
-  { major: 1, minor: 5, read: zeros, write: swallow },
+  ZERO,
   { major: 1, minor: 7, read: zeros, write: () => "ENOSPC" },
 ];
 
@@ -86,6 +88,15 @@ export function checkDriver(field: string, value: unknown): Driver {
 
 export class Drivers {
   readonly #drivers = [...BUILT_IN];
+  #thrown: { readonly error: unknown } | undefined;
+
+  /** Throws what a driver's close threw. That waits for the end of the call, which cannot go back. */
+  rethrow(): void {
+    const thrown = this.#thrown;
+    if (thrown === undefined) return;
+    this.#thrown = undefined;
+    throw thrown.error;
+  }
 
   /** Where claims overlap, the later driver wins. */
   add(driver: Driver): void {
@@ -103,9 +114,14 @@ export class Drivers {
     const handle = { minor: unit, flags: file.flags, pid: caller.pid };
     const answer = driver.open?.(handle);
     if (isErrorCode(answer)) return refusal(answer, inode);
+    if (typeof answer === "string") {
+      throw wrongType("the result of the driver's open", answer, "nothing or an error's name");
+    }
 
     file.channel = {
       seekable: true,
+      endless: BUILT_IN.includes(driver),
+      mapsZeros: driver === ZERO,
       read(count, offset): Result<Uint8Array> {
         const bytes = driver.read ? driver.read(count, offset, handle) : "EINVAL";
         if (isErrorCode(bytes)) return refusal(bytes, inode);
@@ -121,7 +137,13 @@ export class Drivers {
         if (isErrorCode(taken)) return refusal(taken, inode);
         return checkInteger("the result of the driver's write", taken, 0, bytes.length);
       },
-      close: () => driver.close?.(handle),
+      close: (): void => {
+        try {
+          driver.close?.(handle);
+        } catch (error) {
+          this.#thrown ??= { error };
+        }
+      },
     };
   }
 }

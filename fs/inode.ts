@@ -295,13 +295,13 @@ export class RegularFile extends Inode implements Backing {
     }
   }
 
-  prepareFault(start: number, end: number, write: boolean): Failure | undefined {
-    const refusal = this.mount.breakdown() ??
-      (write ? this.lacksRoom(start, end) : undefined);
-    if (refusal || !write) return refusal;
+  refusesFault(start: number, end: number, write: boolean): Failure | undefined {
+    return this.mount.breakdown() ?? (write ? this.lacksRoom(start, end) : undefined);
+  }
+
+  dirtied(start: number, end: number): void {
     this.occupy(start, end);
     this.markModified();
-    return undefined;
   }
 
   override evict(): void {

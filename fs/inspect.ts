@@ -1,9 +1,9 @@
-/** Calls that look at the tree and leave it as it is, and those that move a process about in it. */
+/** Calls that look at the tree and leave it as it is. */
 import type { FileType } from "../kernel/dialect.ts";
 import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
 import { compareBytes } from "../kernel/text.ts";
 import { PERMISSION_BITS, R_OK, W_OK, X_OK } from "./constants.ts";
-import { called, type Directory, type Inode, Special, Symlink, typeName } from "./inode.ts";
+import { type Inode, Special, Symlink, typeName } from "./inode.ts";
 import { checkAccess } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
 import { lookup, lookupDirectory } from "./walk.ts";
@@ -42,11 +42,6 @@ const notSymlink = cause(
   "EINVAL",
   "not-a-symlink",
   (inode: Inode) => `it is ${typeName(inode.type)}, not a symbolic link`,
-);
-export const directoryGone = cause(
-  "ENOENT",
-  "directory-removed",
-  (directory: Directory) => `${called(directory)} has been removed`,
 );
 
 export function statusOf(inode: Result<Inode>): Result<Status> {
@@ -105,20 +100,4 @@ export function readdir(caller: FsProcess, path: string): Result<string[]> {
   if (denied) return denied;
   directory.markAccessed();
   return directory.entries.list().map(([name]) => name).sort(compareBytes);
-}
-
-export function chdir(caller: FsProcess, path: string): Failure | void {
-  const directory = lookupDirectory(caller, path);
-  if (directory instanceof Failure) return directory;
-  return checkAccess(caller.credentials, directory, X_OK) ?? caller.cwd.moveTo(directory);
-}
-
-export function getcwd({ cwd: { directory } }: FsProcess): Result<string> {
-  return directory.nlink === 0 ? directoryGone(directory) : directory.path;
-}
-
-export function umask(caller: FsProcess, mask: number): number {
-  const former = caller.umask.bits;
-  caller.umask.bits = mask & 0o777;
-  return former;
 }

@@ -42,7 +42,7 @@ const noSuchExtent = cause(
 );
 
 /** The file for a transfer, at `position` if that is given. */
-function fileFor(
+export function fileFor(
   caller: FsProcess,
   fd: number,
   need: "reading" | "writing",
@@ -126,7 +126,8 @@ export function writeOpen(
   position?: number,
 ): Result<number> | Op<Result<number>> {
   const { channel } = file;
-  if (bytes.length === 0) return 0;
+  // A driver hears even of an empty write.
+  if (bytes.length === 0 && !channel?.seekable) return 0;
   if (channel) {
     return throughChannel(file, position, () => channel.write(bytes, position ?? file.offset));
   }
@@ -257,6 +258,7 @@ export function lseek(
     return badArgument(`${whence} is not one of the SEEK_ values`);
   }
   if (file.channel?.seekable === false) return notSeekable();
+  if (file.channel?.endless) return 0;
   const target = whence >= SEEK_DATA
     ? seekExtent(file.inode, offset, whence)
     : offset + (whence === SEEK_CUR ? file.offset : whence === SEEK_END ? file.inode.size : 0);

@@ -144,7 +144,7 @@ const blockQuota = cause("EDQUOT", "block-quota", overQuota("blocks"));
 /** Not an answer: the call must sleep for a slow mount's reply and start again. See `withReplies`. */
 export const NEEDS_REPLY: Failure = new Failure(
   "EINTR",
-  "needs-reply",
+  "signal",
   () => "the call must wait for a reply",
 );
 

@@ -2,7 +2,7 @@
 import { needsRoot } from "../kernel/credentials.ts";
 import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
 import { called, Directory, type Inode } from "./inode.ts";
-import { directoryGone } from "./inspect.ts";
+import { directoryGone } from "./context.ts";
 import { Mount, type MountOptions } from "./mount.ts";
 import type { FsProcess } from "./vfs.ts";
 import { lookup, notDirectory, uncovered } from "./walk.ts";

@@ -1,7 +1,5 @@
-/** open(2), and the checks that exec and mmap make of a file. */
+/** open(2). */
 import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
-import { fileForbids, map, unaligned } from "../kernel/mapping.ts";
-import { MAP_ANONYMOUS } from "../kernel/mman.ts";
 import type { Op } from "../kernel/op.ts";
 import { quote } from "../kernel/text.ts";
 import {
@@ -20,26 +18,17 @@ import {
   S_IWGRP,
   S_IWOTH,
   W_OK,
-  X_OK,
 } from "./constants.ts";
 import { checkEntry, create, creationMode, exists } from "./create.ts";
 import { ACCESS_MODE, OpenFile } from "./descriptors.ts";
 import { openFifo } from "./fifo.ts";
-import {
-  describe,
-  Directory,
-  type Inode,
-  RegularFile,
-  Special,
-  Symlink,
-  typeName,
-} from "./inode.ts";
+import { describe, Directory, type Inode, RegularFile, Special, Symlink } from "./inode.ts";
 import { resize } from "./io.ts";
 import type { Mount } from "./mount.ts";
 import { checkAccess } from "./permissions.ts";
 import { isDirectory } from "./remove.ts";
 import type { FsProcess } from "./vfs.ts";
-import { checkPath, lookup, notDirectory } from "./walk.ts";
+import { checkPath, notDirectory } from "./walk.ts";
 
 const slashOnCreate = cause(
   "EISDIR",
@@ -59,17 +48,6 @@ const planted = cause(
   (parent: Directory, inode: Inode) =>
     `${describe(parent)}, which is sticky, and O_CREAT may not open uid ${inode.uid}'s file in it`,
 );
-const notMappable = cause(
-  "ENODEV",
-  "not-mappable",
-  (inode: Inode) => `${typeName(inode.type)} cannot be mapped`,
-);
-const notExecutable = cause(
-  "EACCES",
-  "not-executable",
-  (inode: Inode) => `${typeName(inode.type)} cannot be executed`,
-);
-const beingWritten = cause("ETXTBSY", "open-for-writing", () => "the file is open for writing");
 
 export function open(
   caller: FsProcess,
@@ -169,40 +147,4 @@ function* finishOpen(caller: FsProcess, file: OpenFile): Op<Result<number>> {
   } finally {
     file.release();
   }
-}
-
-export function* mmap(
-  caller: FsProcess,
-  address: number,
-  length: number,
-  protection: number,
-  flags: number,
-  fd: number,
-  offset: number,
-): Op<Result<number>> {
-  if (offset < 0 || offset % caller.kernel.pageSize !== 0) return unaligned(offset);
-  if (flags & MAP_ANONYMOUS) return yield* map(caller, address, length, protection, flags);
-  const file = caller.descriptors.get(fd);
-  if (file instanceof Failure) return file;
-  if (!file.readable) return fileForbids("reading");
-  if (!(file.inode instanceof RegularFile)) return notMappable(file.inode);
-  file.retain();
-  try {
-    return yield* map(caller, address, length, protection, flags, {
-      file,
-      object: file.inode.data,
-      offset,
-    });
-  } finally {
-    file.release();
-  }
-}
-
-/** The file that exec would run. */
-export function findExecutable(caller: FsProcess, path: string): Result<Inode> {
-  const inode = lookup(caller, path);
-  if (inode instanceof Failure) return inode;
-  if (!(inode instanceof RegularFile)) return notExecutable(inode);
-  const written = inode.openFiles.some((file) => file.writable);
-  return checkAccess(caller.credentials, inode, X_OK) ?? (written ? beingWritten() : inode);
 }

@@ -8,7 +8,7 @@
  */
 import type { Identity } from "../kernel/credentials.ts";
 import { cause, Failure, type Result } from "../kernel/failure.ts";
-import { byteLength, longerThan, quote } from "../kernel/text.ts";
+import { byteLength, decode, encode, longerThan, quote } from "../kernel/text.ts";
 import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
 import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
 import { hashStep, keyOf, type Name, nameOf } from "./names.ts";
@@ -70,6 +70,10 @@ export function checkPath(caller: FsProcess, path: string): Failure | undefined 
   const most = caller.kernel.dialect.pathMax - 1;
   if (path.length === 0) return emptyPath();
   return longerThan(path, most) ? pathTooLong(path, most) : undefined;
+}
+
+function isCanonical(path: string): boolean {
+  return !/\p{Cs}/u.test(path) || decode(encode(path)) === path;
 }
 
 /** The root of the topmost filesystem on `directory`, or that itself. */
@@ -166,7 +170,7 @@ export class Walk implements Name {
   }
 
   #descend(directory: Directory, path: string): Failure | undefined {
-    const who = this.#who, { length } = path;
+    const who = this.#who, origin = directory, { length } = path;
     let start = 0;
     if (path.charCodeAt(0) === SLASH) {
       directory = this.#caller.vfs.root;
@@ -187,6 +191,8 @@ export class Walk implements Name {
         hash = hashStep(hash, code);
         codes |= code;
       }
+      // Raw bytes that together are a character are spelt as that, so that no name has two spellings.
+      if (codes >= 0xd800 && !isCanonical(path)) return this.#descend(origin, decode(encode(path)));
       const ascii = codes < 0x80, key = keyOf(hash, end - start, ascii);
       const kind = key === DOT_KEY ? "." : key === DOT_DOT_KEY ? ".." : "name";
       let next = end + 1;

@@ -17,11 +17,8 @@ export const HIT = -1;
 /** The frame that an access to `page` reaches, or MUST_FAULT. */
 function translate(caller: Process, page: number, write: boolean): number {
   const { space } = caller, { entries } = space, entry = space.find(page);
-  return entries.allows(entry, write) ? entries.frameOf(entry) : firstTouch(caller, page, write);
-}
-
-function firstTouch(caller: Process, page: number, write: boolean): number {
-  return faultAtOnce(caller, page, write) ? caller.space.frameAt(page) : MUST_FAULT;
+  if (entries.allows(entry, write)) return entries.frameOf(entry);
+  return faultAtOnce(caller, page, entry, write) || MUST_FAULT;
 }
 
 /** Charges for a reference. It may move the page, so the bytes must be dealt with first. */

@@ -41,8 +41,12 @@ export function checkInteger(
 }
 
 export function checkAmount(field: string, value: unknown): number {
-  if (typeof value === "number" && value >= 0 && value < Infinity) return value;
-  throw (typeof value === "number" ? wrongValue : wrongType)(field, value, "a number >= 0");
+  if (typeof value === "number" && value >= 0 && value <= 1e30) return value;
+  throw (typeof value === "number" ? wrongValue : wrongType)(
+    field,
+    value,
+    "a number from 0 to 1e30",
+  );
 }
 
 export function checkPowerOfTwo(
@@ -53,7 +57,8 @@ export function checkPowerOfTwo(
 ): number {
   const size = checkSize(field, value);
   if (size >= least && size <= most && (size & (size - 1)) === 0) return size;
-  throw wrongValue(field, value, `a power of two from ${least} to ${most}`);
+  const hint = /[KMGTP]B\s*$/i.test(String(value)) ? " (KiB is 1,024 bytes; KB is 1,000)" : "";
+  throw wrongValue(field, value, `a power of two from ${least} to ${most}${hint}`);
 }
 
 export function checkBoolean(field: string, value: unknown): boolean {

@@ -31,12 +31,10 @@ export function inGroup(who: Identity, gid: number): boolean {
   return who.gid === gid || who.groups.includes(gid);
 }
 
-/** The all-ones id means "leave it alone" to chown, and so can be nobody's. */
-export function isId(id: number): boolean {
-  return id >= 0 && id < 2 ** 32 - 1;
-}
+/** The all-ones id, above this, means "leave it alone" to chown, and so can be nobody's. */
+export const ID_MAX = 2 ** 32 - 2;
 
-export const badId = cause("EINVAL", "bad-id", (id: number) => `${id} is not a valid id`);
+const badId = cause("EINVAL", "bad-id", () => "-1 is not a valid id");
 export const needsRoot = cause(
   "EPERM",
   "needs-root",
@@ -61,7 +59,7 @@ function setId(
 ): (caller: Process, id: number) => Failure | void {
   return ({ credentials }, id) => {
     const { real, saved } = credentials, root = credentials.uid === 0;
-    if (!isId(id)) return badId(id);
+    if (id > ID_MAX) return badId();
     const own = id === real[kind] || id === saved[kind] || (!forGood && id === credentials[kind]);
     if (!root && !own) return foreignId(kind, id);
     if (root && forGood) real[kind] = saved[kind] = id;
@@ -83,6 +81,6 @@ export function setgroups(
   if (groups.length > kernel.dialect.groupsMax) {
     return tooManyGroups(groups.length, kernel.dialect.groupsMax);
   }
-  for (const gid of groups) if (!isId(gid)) return badId(gid);
+  for (const gid of groups) if (gid > ID_MAX) return badId();
   credentials.groups = [...groups];
 }

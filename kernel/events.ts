@@ -3,6 +3,7 @@
  * listens. They are delivered once the kernel is between steps, so a listener may make calls.
  */
 import type { ErrorCode } from "./errno.ts";
+import type { Reason } from "./reason.ts";
 
 /** A system call has returned. */
 export interface CallEvent {
@@ -19,7 +20,7 @@ export interface CallEvent {
   /** The error, if it failed. */
   readonly code?: ErrorCode;
   /** The cause of the error. */
-  readonly reason?: string;
+  readonly reason?: Reason;
 }
 
 /** A page fault has been served. */

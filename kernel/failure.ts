@@ -6,6 +6,7 @@
  * across a yield.
  */
 import type { ErrorCode } from "./errno.ts";
+import type { Reason } from "./reason.ts";
 
 type Explain = (a: unknown, b: unknown, c: unknown) => string;
 
@@ -15,7 +16,7 @@ export class Failure {
   #c: unknown;
   readonly #explain: Explain;
 
-  constructor(readonly code: ErrorCode, readonly reason: string, explain: Explain) {
+  constructor(readonly code: ErrorCode, readonly reason: Reason, explain: Explain) {
     this.#explain = explain;
   }
 
@@ -41,7 +42,7 @@ export type Result<T> = T | Failure;
 /** Declares a cause of failure. Call what it returns, with up to three details, to fail. */
 export function cause<Details extends [a?: unknown, b?: unknown, c?: unknown]>(
   code: ErrorCode,
-  reason: string,
+  reason: Reason,
   explain: (...details: Details) => string,
 ): (...details: Details) => Failure {
   const failure = new Failure(code, reason, explain as unknown as Explain);

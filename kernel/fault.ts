@@ -11,7 +11,7 @@ import { PAGE_LOCK, RMAP_LOCK, SPACE_LOCK } from "./locks.ts";
 import { PROT_NONE, PROT_WRITE } from "./mman.ts";
 import type { Op, Wait } from "./op.ts";
 import { ACCESS, CAN_READ, WIRED } from "./page_table.ts";
-import { allocatePage } from "./placement.ts";
+import { allocatePage, governingPolicy } from "./placement.ts";
 import type { Process } from "./process.ts";
 import { hex } from "./text.ts";
 
@@ -87,18 +87,26 @@ export function* fault(caller: Process, page: number, write: boolean): Op<Failur
 }
 
 /**
- * Serves the commonest fault without starting an operation. The first touch of private anonymous
- * memory locks no page, so it has nothing to yield for unless tasks are taking turns. Returns
- * false, having done nothing, for any other fault and for one that would fail.
+ * Serves the commonest fault without starting an operation, and returns the frame. The first touch
+ * of private anonymous memory locks no page, so it has nothing to yield for unless tasks are taking
+ * turns. Returns NO_FRAME, having done nothing, for any other fault and for one that would fail.
  */
-export function faultAtOnce(caller: Process, page: number, write: boolean): boolean {
-  const { kernel, space } = caller;
-  if (kernel.actor.stepping || kernel.locks.count > 0 || space.flagsAt(page) !== 0) return false;
+export function faultAtOnce(caller: Process, page: number, entry: number, write: boolean): number {
+  const { kernel, space } = caller, { entries } = kernel;
+  if (kernel.actor.stepping || kernel.locks.count > 0 || entries.flagsOf(entry) !== 0) {
+    return NO_FRAME;
+  }
   const region = space.regions.at(page);
-  if (region === undefined || region.object !== undefined || !permits(region, write)) return false;
-  if (install(caller, region, page, NO_FRAME, write) !== undefined) return false;
+  if (region === undefined || region.object !== undefined || !permits(region, true)) {
+    return NO_FRAME;
+  }
+  if (!write && kernel.dialect.zeroPage) return NO_FRAME;
+  const frame = allocatePage(caller, region, page);
+  if (typeof frame !== "number") return NO_FRAME;
+  entries.map(entry || space.ensure(page), frame, ACCESS);
+  kernel.frames.release(frame);
   served(caller, page, "zero");
-  return true;
+  return frame;
 }
 
 function permits({ protection }: Region, write: boolean): boolean {
@@ -173,6 +181,7 @@ function install(
     entries.map(entry, frame, old & WIRED | access);
   }
   if (fresh) frames.release(frame);
+  else if (frame !== NO_FRAME) governingPolicy(caller, region, page).adopt?.(caller, frame);
   if (!write && old === 0 && object !== undefined) mapNeighbours(caller, region, page);
   return undefined;
 }
@@ -185,16 +194,13 @@ function objectFrame(
   source: number,
   write: boolean,
 ): Result<number> {
-  const object = region.object!,
-    { pageSize } = caller.kernel,
-    start = (page + region.bias) * pageSize;
-  const refusal = object.backing?.prepareFault(
-    start,
-    Math.min(start + pageSize, object.size),
-    write && region.shared,
-  );
+  const object = region.object!, { pageSize } = caller.kernel, index = page + region.bias;
+  const start = index * pageSize, end = Math.min(start + pageSize, object.size);
+  const refusal = object.backing?.refusesFault(start, end, write && region.shared);
   if (refusal) return refusedByFile(refusal.explain());
-  return source || object.populate(caller, page + region.bias, region, page);
+  const frame = source || object.populate(caller, index, region, page);
+  if (write && region.shared && typeof frame === "number") object.backing?.dirtied(start, end);
+  return frame;
 }
 
 /** Linux's fault-around: a read also maps the object's resident pages nearby, within 2 MiB. */
@@ -228,6 +234,7 @@ function* swapIn(
     yield { step: "swap-in:read", untilNs: kernel.nowNs + kernel.costs.diskNs };
     yield* locks.lock(RMAP_LOCK, swapped, "swap-in");
     kernel.entries.retarget(swapped, frame);
+    kernel.watcher?.moved(frame);
     locks.unlock(RMAP_LOCK, swapped);
     served(caller, page, "swap-in");
     return undefined;

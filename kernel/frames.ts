@@ -214,6 +214,23 @@ export class Frames extends Rows {
     this.freeIfIdle(frame);
   }
 
+  /** It is sound, and one mapping is all that keeps it. */
+  isSolelyMapped(frame: number): boolean {
+    const { words } = this;
+    return words[frame + USES] === 1 &&
+      (words[frame + HOLDS] | words[frame + SLOT] | words[frame + STATE] & BAD) === 0;
+  }
+
+  /** Makes a row that nobody holds stand for a fresh frame, on a node with room, with its page in it. */
+  relocate(frame: number, node: number): void {
+    const { words } = this, state = words[frame + STATE];
+    this.used[state & NODE_MASK]--;
+    this.used[node]++;
+    words[frame + STATE] = LIVE | state & BUFFERED | node;
+    words[frame + SERIAL] = ++this.#serial;
+    words[frame + CACHED_BY] = 0;
+  }
+
   /** Hands a page's bytes, slot, counters and `mappings` entries over to the fresh frame `to`. */
   handOver(from: number, to: number, mappings: number): void {
     const { words } = this;

@@ -14,6 +14,7 @@ import {
 } from "./mman.ts";
 import type { Op, Step } from "./op.ts";
 import { PageObject } from "./page_object.ts";
+import { WIRED } from "./page_table.ts";
 import type { Process } from "./process.ts";
 import type { Range } from "./range_map.ts";
 import { hex } from "./text.ts";
@@ -47,7 +48,7 @@ const noRoom = cause(
 const lockedRange = cause(
   "EINVAL",
   "locked-range",
-  (address: number) => `the memory at ${hex(address)} is locked`,
+  (address: number) => `the memory at ${hex(address)} is locked or pinned`,
 );
 
 export const PROT_ALL = PROT_READ | PROT_WRITE | PROT_EXEC;
@@ -187,7 +188,10 @@ function* dropPages(caller: Process, range: Range): Op<Failure | void> {
   for (const region of space.regions.within(range.first, range.end)) {
     const first = Math.max(region.first, range.first);
     if (region.locked) return lockedRange(first * kernel.pageSize);
-    yield* unmapPages(space, first, Math.min(region.end, range.end));
+    const end = Math.min(region.end, range.end);
+    const wired = space.presentPages(first, end).find((page) => space.flagsAt(page) & WIRED);
+    if (wired !== undefined) return lockedRange(wired * kernel.pageSize);
+    yield* unmapPages(space, first, end);
   }
   return findHole(caller, range);
 }

@@ -4,6 +4,9 @@
  * memory treated as a queue that the CPUs share.
  */
 import type { Kernel } from "./kernel.ts";
+import { plural } from "./text.ts";
+import { formatNs } from "./units.ts";
+import { withView } from "./view.ts";
 
 /** The cost of some work. Times are estimates, good for comparing policies with each other. */
 export interface Measurement {
@@ -22,6 +25,12 @@ export interface Measurement {
   /** The elapsed time if all CPUs worked at once. */
   readonly timeNs: number;
 }
+
+const measurement = withView<Measurement>((cost) =>
+  `${formatNs(cost.timeNs)}: ${plural(cost.references, "reference")}, ${cost.misses} missed ` +
+  `(${Math.round(cost.remoteRatio * 100)}% remote), ${plural(cost.faults, "fault")}, ` +
+  plural(cost.migrations, "migration")
+);
 
 /** One CPU's work: its time with memory to itself, and its misses by node. */
 interface Load {
@@ -54,7 +63,7 @@ export function startMeter(kernel: Kernel): () => Measurement {
       });
       return { aloneNs, misses };
     });
-    return {
+    return measurement({
       references,
       misses: total,
       remoteRatio: total && remote / total,
@@ -62,7 +71,7 @@ export function startMeter(kernel: Kernel): () => Measurement {
       faults: kernel.faults - faults,
       migrations: kernel.migrations - migrations,
       timeNs: Math.round(elapsedNs(loads, kernel.costs.lineSize / kernel.costs.nodeBytesPerNs)),
-    };
+    });
   };
 }
 

@@ -19,7 +19,7 @@ import { PAGE_LOCK, type Purpose, RMAP_LOCK, SPACE_LOCK } from "./locks.ts";
 import { findHole, pagesOf } from "./mapping.ts";
 import { PROT_WRITE } from "./mman.ts";
 import type { Op } from "./op.ts";
-import { ACCESS, CAN_READ, DMA, FETCHOP, NO_ENTRY, PIN } from "./page_table.ts";
+import { ACCESS, CAN_READ, DMA, FETCHOP, NO_ENTRY, PIN, PRESENT } from "./page_table.ts";
 import type { Process } from "./process.ts";
 import type { Result } from "./failure.ts";
 
@@ -109,7 +109,7 @@ class Move {
 
   /** The TLB shootdown, after which the page's bytes hold still. */
   revoke(): MoveOutcome | undefined {
-    const { frames, entries, locks, costs, pageSize } = this.#kernel, { frame, node } = this;
+    const { frames, entries, locks } = this.#kernel, { frame, node } = this;
     if (!frames.hasRoom(node)) return "node-full";
     for (
       let entry = frames.firstMapping(frame);
@@ -123,7 +123,7 @@ class Move {
     }
     this.#target = frames.allocate(node);
     if (node !== frames.swapNode) {
-      this.request.caller.charge(costs.migrationNs + pageSize / costs.nodeBytesPerNs);
+      chargeForCopy(this.request.caller);
     }
     return undefined;
   }
@@ -153,15 +153,39 @@ function lookUp(request: MoveRequest, page: number, node: number): MoveOutcome |
   if (frame === NO_FRAME) return "not-faulted-in";
   if (frames.isSwapped(frame)) return lockedReason(kernel, frame) ?? "not-faulted-in";
   if (frames.nodeOf(frame) !== node) {
-    return skipReason(request, page, frame) ?? new Move(request, page, frame, node);
+    return skipReason(request, page, frame, node) ?? new Move(request, page, frame, node);
   }
   return lockedReason(kernel, frame) === "already-migrating"
     ? "already-migrating"
     : "already-there";
 }
 
+function chargeForCopy(caller: Process): void {
+  const { costs, pageSize } = caller.kernel;
+  caller.charge(costs.migrationNs + pageSize / costs.nodeBytesPerNs);
+}
+
+/**
+ * Moves the commonest page, one that is private, writable and in nobody's hands, while no lock is
+ * held or listened for. No step could then fail or be seen, so the frame's row simply changes
+ * nodes. Returns false, having done nothing, for any other page.
+ */
+function moveUncontended(request: MoveRequest, page: number, node: number): boolean {
+  const { space } = request, { entries, frames, locks, events } = space.kernel;
+  const entry = space.find(page), frame = entries.frameOf(entry), from = frames.nodeOf(frame);
+  const uncontended = locks.count === 0 && !events.lock &&
+    entries.flagsOf(entry) === (PRESENT | ACCESS) && frames.isSolelyMapped(frame) &&
+    from !== node && frames.hasRoom(node) && !space.regions.at(page)!.locked;
+  if (!uncontended) return false;
+  frames.relocate(frame, node);
+  chargeForCopy(request.caller);
+  request.moved?.(page, from, frame);
+  return true;
+}
+
 /** Takes the steps with nobody running in between. */
 export function movePageAtOnce(request: MoveRequest, page: number, node: number): MoveOutcome {
+  if (moveUncontended(request, page, node)) return "moved";
   const move = lookUp(request, page, node);
   if (typeof move === "string") return move;
   const outcome = move.lock() ?? move.lockReverseMap() ?? move.check() ?? move.revoke() ??
@@ -184,7 +208,7 @@ function* movePageInSteps(request: MoveRequest, page: number, node: number): Op<
     yield { step: "migrate:rmap" };
     if ((outcome = move.lockReverseMap())) return outcome;
     yield { step: "migrate:tables" };
-    if ((outcome = move.check() ?? skipReason(request, page, move.frame) ?? move.revoke())) {
+    if ((outcome = move.check() ?? skipReason(request, page, move.frame, node) ?? move.revoke())) {
       return outcome;
     }
     yield { step: "migrate:copy" };
@@ -200,19 +224,19 @@ export function movePage(
   page: number,
   node: number,
 ): MoveOutcome | Op<MoveOutcome> {
-  return (request.space.kernel.actor.stepping ? movePageInSteps : movePageAtOnce)(
-    request,
-    page,
-    node,
-  );
+  return request.space.kernel.actor.stepping
+    ? movePageInSteps(request, page, node)
+    : movePageAtOnce(request, page, node);
 }
 
 function skipReason(
   { space, sharers }: MoveRequest,
   page: number,
   frame: number,
+  node: number,
 ): SkipReason | undefined {
   const { entries, frames, dialect } = space.kernel;
+  const lockPins = dialect.lockedPagesStay || node === frames.swapNode;
   let flags = 0, shared = false;
   for (
     let entry = frames.firstMapping(frame);
@@ -223,11 +247,11 @@ function skipReason(
     flags |= entries.flagsOf(entry);
     if (mapper === space) continue;
     shared ||= sharers === "none" || (sharers === "group" && mapper.group !== space.group);
-    if (dialect.lockedPagesStay && mapper.regions.at(entries.pageOf(entry))?.locked) flags |= PIN;
+    if (lockPins && mapper.regions.at(entries.pageOf(entry))?.locked) flags |= PIN;
   }
   if (flags & DMA) return "dma";
   if (flags & FETCHOP) return "fetchop";
-  if (flags >= PIN || (dialect.lockedPagesStay && space.regions.at(page)?.locked)) return "pinned";
+  if (flags >= PIN || (lockPins && space.regions.at(page)?.locked)) return "pinned";
   return shared ? "shared" : undefined;
 }
 
@@ -279,7 +303,7 @@ export function* swapOut(caller: Process, address: number, length: number): Op<R
   let swapped = 0;
   for (const page of space.presentPages(range.first, range.end)) {
     const region = space.regions.at(page);
-    if (region === undefined || region.locked) continue;
+    if (region === undefined) continue;
     if (region.file !== undefined && kernel.frames.hasSlot(space.frameAt(page))) continue;
     const move = lookUp({ caller, space, sharers: "any" }, page, kernel.frames.swapNode);
     if (typeof move === "string") continue;

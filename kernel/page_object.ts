@@ -12,7 +12,7 @@ import { allocatePage } from "./placement.ts";
 import type { Policy } from "./policy.ts";
 import type { Process } from "./process.ts";
 import type { Range, RangeMap } from "./range_map.ts";
-import { awaitReverseMaps, unmapPages } from "./unmap.ts";
+import { awaitReverseMaps, discardPages, unmapPages } from "./unmap.ts";
 
 /** Supplies a file's bytes when they are wanted, so that they need not be in memory. */
 export interface FileSource {
@@ -25,7 +25,9 @@ export interface FileSource {
 /** The file behind an object. */
 export interface Backing {
   /** Asked before a fault reads or writes a byte range; a write may need disk blocks. */
-  prepareFault(start: number, end: number, write: boolean): Failure | undefined;
+  refusesFault(start: number, end: number, write: boolean): Failure | undefined;
+  /** A fault has made a byte range writable. */
+  dirtied(start: number, end: number): void;
 }
 
 export class PageObject {
@@ -124,12 +126,17 @@ export class PageObject {
     this.size = size;
     this.#sourceEnd = Math.min(this.#sourceEnd, size);
     this.#zeroTail();
-    // No fault can map these pages again, but a fork may copy mappings while this sleeps.
-    for (let mapped; (mapped = this.#mappingsFrom(kept)).length > 0;) {
-      if (kernel.actor.stepping) yield { step: "truncate:unmap" };
-      for (const [space, first, end] of mapped) yield* unmapPages(space, first, end, this);
+    try {
+      // No fault can map these pages again, but a fork may copy mappings while this sleeps.
+      for (let mapped; (mapped = this.#mappingsFrom(kept)).length > 0;) {
+        if (kernel.actor.stepping) yield { step: "truncate:unmap" };
+        for (const [space, first, end] of mapped) yield* unmapPages(space, first, end, this);
+      }
+    } finally {
+      // The size has changed, so even a call that is abandoned must see the rest through.
+      for (const [space, first, end] of this.#mappingsFrom(kept)) discardPages(space, first, end);
+      this.dropPages(kept);
     }
-    this.dropPages(kept);
   }
 
   /** Frees the pages from `first` on, which no entry may still map. */

@@ -8,7 +8,7 @@ import type { Op } from "./op.ts";
 import { CAN_READ, CAN_WRITE, WIRED } from "./page_table.ts";
 import { allocatePage } from "./placement.ts";
 import type { Process } from "./process.ts";
-import { awaitReverseMaps } from "./unmap.ts";
+import { awaitReverseMaps, discardPages } from "./unmap.ts";
 
 /**
  * Copies the caller's space into a new one, in `group` if given. Private pages become
@@ -70,8 +70,7 @@ function* sharePages(caller: Process, region: Region, child: AddressSpace): Op<F
 
 /** Drops a space that nobody has run in. */
 function discard(space: AddressSpace): void {
-  for (const page of space.presentPages()) space.entries.unmap(space.find(page));
-  space.prune();
+  discardPages(space, 0, Infinity);
   space.remove(0, Infinity);
   space.kernel.spaces.delete(space);
 }

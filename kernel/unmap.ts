@@ -55,3 +55,9 @@ export function* unmapPages(
   }
   space.prune(first, end);
 }
+
+/** Unmaps a range with no locks and no waiting, for an operation that is being unwound. */
+export function discardPages(space: AddressSpace, first: number, end: number): void {
+  for (const page of space.presentPages(first, end)) space.entries.unmap(space.find(page));
+  space.prune(first, end);
+}

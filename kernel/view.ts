@@ -7,8 +7,8 @@ export function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-/** Makes a prototype that gives its heirs a view, in Deno, Node and Jupyter alike. */
-export function viewPrototype<T>(render: (value: T) => string): object {
+/** The methods that show an object, in Deno, Node and Jupyter alike. */
+function viewMethods<T>(render: (value: T) => string): PropertyDescriptorMap {
   function text(this: T): string {
     return render(this);
   }
@@ -16,17 +16,18 @@ export function viewPrototype<T>(render: (value: T) => string): object {
     const plain = render(this);
     return { "text/plain": plain, "text/html": `<pre>${escapeHtml(plain)}</pre>` };
   }
-  return Object.create(Object.prototype, {
-    toString: { value: text },
-    [INSPECT]: { value: text },
-    [JUPYTER]: { value: display },
-  });
+  return { toString: { value: text }, [INSPECT]: { value: text }, [JUPYTER]: { value: display } };
 }
 
-/** Returns a function that gives plain records a view. Their own fields stay as they are. */
+/** Gives the instances of a class a view. */
+export function giveView<T>(kind: { readonly prototype: T }, render: (value: T) => string): void {
+  Object.defineProperties(kind.prototype, viewMethods(render));
+}
+
+/** Returns a function that gives a plain record a view. Its own fields stay as they are. */
 export function withView<T extends object>(render: (value: T) => string): (fields: T) => T {
-  const prototype = viewPrototype(render);
-  return (fields) => Object.assign(Object.create(prototype), fields);
+  const prototype = Object.create(Object.prototype, viewMethods(render));
+  return (fields) => Object.setPrototypeOf(fields, prototype);
 }
 
 /** Lays rows out in columns. A column is right-aligned if all below its heading start with a digit. */

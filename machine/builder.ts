@@ -6,11 +6,13 @@ import {
   checkObject,
   checkSize,
   checkString,
+  show,
   type Size,
   whileDoing,
   wrongValue,
 } from "../kernel/check.ts";
 import type { CostOptions } from "../kernel/costs.ts";
+import { ID_MAX } from "../kernel/credentials.ts";
 import type { DialectName } from "../kernel/dialect.ts";
 import {
   MAP_ANONYMOUS,
@@ -22,8 +24,10 @@ import {
 } from "../kernel/mman.ts";
 import { quote } from "../kernel/text.ts";
 import type { TopologyDescription } from "../kernel/topology.ts";
+import { giveView } from "../kernel/view.ts";
 import { checkDriver, type Driver } from "../fs/devices.ts";
 import { checkMountOptions, type MountOptions } from "../fs/mount.ts";
+import type { TopologyReading } from "../numa/topologies/reading.ts";
 import { SyscallError } from "./error.ts";
 import { checkHardware, type HardwareDescription } from "./hardware.ts";
 import type { Declared, Machine } from "./machine.ts";
@@ -64,8 +68,8 @@ export interface ProcessDescription<Maps extends string = never> {
 export interface MachineBuilder<Processes extends Declared = Record<never, never>> {
   /** Chooses the Unix. Default `"irix"`. */
   dialect(name: DialectName): MachineBuilder<Processes>;
-  /** Chooses the hardware. */
-  topology(description: TopologyDescription): MachineBuilder<Processes>;
+  /** Chooses the hardware: a description, what `readTopology` returned, or a name like `"origin2000:32"`. */
+  topology(hardware: TopologyDescription | TopologyReading | string): MachineBuilder<Processes>;
   /** Changes some of the topology's costs. */
   costs(options: CostOptions): MachineBuilder<Processes>;
   /** Sets tunables, such as `fs.protected_hardlinks` or `numa_migr_default_mode`. */
@@ -114,6 +118,17 @@ export class Builder {
   ) {
     this.#wrap = wrap;
     this.#description = description;
+  }
+
+  static {
+    giveView(this, (builder) => {
+      const { dialect = "irix", mounts, processes } = builder.#description;
+      const names = (parts: readonly Named[]): string =>
+        parts.map(([name]) => show(name)).join(", ") || "none";
+      return `a builder of ${dialect} machines; mounts: ${names(mounts)}; processes: ${
+        names(processes)
+      }`;
+    });
   }
 
   dialect(dialect: unknown): Builder {
@@ -234,8 +249,6 @@ function mountAll({ fs }: Process, mounts: readonly MountPlan[]): void {
   }
 }
 
-const ID_MAX = 2 ** 32 - 2;
-
 function startProcess(init: Process, name: string, description: unknown): Proc {
   const field = `process(${quote(name)})`,
     id = (at: string, value: unknown): number => checkInteger(at, value, 0, ID_MAX);
@@ -265,9 +278,9 @@ function startProcess(init: Process, name: string, description: unknown): Proc {
     Number((map as MapDescription | null)?.start === undefined);
   const placed = wanted.sort((a, b) => floats(a) - floats(b)).map((
     [name, map],
-  ) => [name, addMap(child, `${field}.maps.${name}`, map)]);
+  ) => [name, Object.freeze(addMap(child, `${field}.maps.${name}`, map))]);
   proc.name = name;
-  proc.maps = Object.fromEntries(placed);
+  proc.maps = Object.freeze(Object.fromEntries(placed));
   return proc;
 }
 

@@ -9,7 +9,7 @@ import {
   wrongValue,
 } from "../kernel/check.ts";
 import { Failure } from "../kernel/failure.ts";
-import { InputError } from "../kernel/input_error.ts";
+import { InputError } from "../kernel/input/error.ts";
 import { DeadlockError } from "../kernel/op.ts";
 import { quote } from "../kernel/text.ts";
 import { preset } from "../numa/presets.ts";
@@ -25,7 +25,8 @@ import { CONSTANTS } from "./params.ts";
 import { CALL_LOG_VERSION } from "./recorder.ts";
 import { System } from "./system.ts";
 
-export const LINE_BYTES_MAX = 2 ** 26;
+const HEADER_KEYS = ["calllog", "dialect", "name", "source", "machine", "sysctl", "root"];
+const CALL_KEYS = ["pid", "call", "args", "as", "ret", "errno"];
 
 export const CALLS: ReadonlyMap<string, Call> = new Map(
   [FS_CALLS, MEMORY_CALLS, NUMA_CALLS, PROCESS_CALLS, POINTER_CALLS, { STATX }]
@@ -49,7 +50,7 @@ export function parseLine(text: string): Line {
   throw new InputError(`it is ${show(json)}, need an object`);
 }
 
-export function isHeader(line: Line): boolean {
+function isHeader(line: Line): boolean {
   return "calllog" in line;
 }
 
@@ -71,6 +72,7 @@ export class LogSession {
   }
 
   #boot({ calllog, dialect, machine, sysctl, root }: Line): Answer {
+    this.system = undefined;
     if (calllog !== CALL_LOG_VERSION) {
       throw wrongValue(
         "calllog",
@@ -121,7 +123,8 @@ export class LogSession {
 
   #decode({ name, params }: Call, args: readonly unknown[]): unknown[] {
     try {
-      return args.map((json, i) => params[i] ? params[i].fromLog(json, this.#readInteger) : json);
+      const decoded = params.map((param, i) => param.fromLog(args[i], this.#readInteger));
+      return [...decoded, ...args.slice(params.length)];
     } catch (error) {
       throw whileDoing(`call ${name}`, error);
     }
@@ -141,7 +144,7 @@ export class LogSession {
     const known = word.startsWith("$") ? this.#names.get(word.slice(1)) : CONSTANTS.get(word);
     if (Number.isInteger(known)) return BigInt(known!);
     const [, minus, digits] =
-      /^(-?)(0[xX][\da-fA-F]{1,16}|0[0-7]{0,22}|[1-9]\d{0,19})$/.exec(word) ?? [];
+      /^(-?)(0[xX][\da-fA-F]{1,17}|0[0-7]{0,22}|[1-9]\d{0,19})$/.exec(word) ?? [];
     if (digits !== undefined) return BigInt(digits.replace(/^0(?=\d)/, "0o")) * (minus ? -1n : 1n);
     throw wrongValue(
       field,
@@ -173,18 +176,27 @@ export interface Mismatch {
   readonly answer: Answer;
 }
 
-/** Replays a log, auditing each machine at the end of its case. Returns how many calls passed. */
+/**
+ * Replays a log, auditing each machine at the end of its case. Returns how many calls passed.
+ * `onStray` is told once of each key that the format lacks, since it may be a misspelling.
+ */
 export async function replayLog(
   lines: AsyncIterable<[string, number]>,
   onMismatch: (mismatch: Mismatch) => void,
+  onStray: (key: string, lineNumber: number) => void,
 ): Promise<number> {
-  const session = new LogSession();
+  const session = new LogSession(), strays = new Set<string>();
   let passed = 0, astray = false;
   for await (const [text, lineNumber] of lines) {
     if (text.trim() === "") continue;
     try {
       // Logs that were joined with cat may have a byte-order mark in the middle; trim takes it.
       const line = parseLine(text.trim());
+      for (const key in line) {
+        if ((isHeader(line) ? HEADER_KEYS : CALL_KEYS).includes(key) || strays.has(key)) continue;
+        strays.add(key);
+        onStray(key, lineNumber);
+      }
       if (isHeader(line)) {
         session.system?.audit();
         astray = false;

@@ -1,5 +1,6 @@
 /** What the typed face throws. */
 import type { ErrorCode } from "../kernel/errno.ts";
+import type { Reason } from "../kernel/reason.ts";
 import type { MigrationReport } from "../numa/migrate.ts";
 
 /**
@@ -27,7 +28,7 @@ export class SyscallError extends Error {
   /** The manual's name for the call. */
   readonly syscall: string;
   /** Tells apart the causes that share a code, such as `"no-inodes"` and `"no-blocks"`. */
-  readonly reason: string;
+  readonly reason: Reason;
   /** For a migration that failed part of the way: what it did. */
   declare readonly report?: MigrationReport;
 

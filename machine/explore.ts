@@ -3,7 +3,7 @@ import { checkFunction, checkInteger, checkObject, checkOneOf } from "../kernel/
 import { StepLimitError } from "../kernel/scheduler.ts";
 import { plural } from "../kernel/text.ts";
 import { table, withView } from "../kernel/view.ts";
-import { Journey, type Run, type Schedule } from "./run.ts";
+import { Journey, type Run, type Schedule, Ticket } from "./run.ts";
 import {
   DivergenceError,
   Exhaustive,
@@ -64,6 +64,8 @@ export interface Exploration<Value> {
   readonly outcomes: readonly Outcome<Value>[];
   /** The first failure, which ends the search. */
   readonly failure?: FailedSchedule;
+  /** The run that met the limit on steps, which ends the search too. It may be a livelock. */
+  readonly unfinished?: Run;
 }
 
 function spell(value: unknown): string {
@@ -81,7 +83,7 @@ const ENDINGS = {
 };
 
 const exploration = withView<Exploration<unknown>>(
-  ({ schedules, bound, finished, outcomes, failure }) => {
+  ({ schedules, bound, finished, outcomes, failure, unfinished }) => {
     const ending = failure
       ? "the last one failed"
       : bound
@@ -105,6 +107,7 @@ const exploration = withView<Exploration<unknown>>(
         `To see it again: explore(scenario, { token: "${failure.token}" })`,
       );
     }
+    if (unfinished) lines.push(`That run's token: ${unfinished.token}`);
     return lines.join("\n");
   },
 );
@@ -143,30 +146,31 @@ export async function explore<Value>(
   let schedules = 0;
   const end = (
     bound: Exploration<Value>["bound"],
-    failure?: FailedSchedule,
+    last: Pick<Exploration<Value>, "failure" | "unfinished"> = {},
   ): Exploration<Value> => {
-    const finished = strategy instanceof Exhaustive && !failure &&
+    const finished = strategy instanceof Exhaustive && !last.failure &&
       (bound === null || bound === "preemptions");
     return exploration({
       schedules,
       finished,
       bound,
       outcomes: [...outcomes.values()],
-      ...failure && { failure },
+      ...last,
     }) as Exploration<Value>;
   };
 
   for (let chooser; (chooser = strategy.next());) {
     if (schedules === limit) return end(replayed ? null : "schedules");
-    const journey = new Journey(schedules++, chooser, maxSteps, audit);
+    const journey = new Journey(chooser, maxSteps, audit);
     let value: Value;
     try {
-      value = await scenario(journey);
+      value = await scenario(new Ticket(schedules++, journey));
     } catch (error) {
       if (error instanceof DivergenceError) throw error;
+      const run = { ...journey.run };
       return error instanceof StepLimitError
-        ? end("steps")
-        : end(null, { error, token: journey.token, timeline: journey.timeline });
+        ? end("steps", { unfinished: run })
+        : end(null, { failure: { error, ...run } });
     }
     if (journey.runs === 0) {
       throw new TypeError(
@@ -176,7 +180,7 @@ export async function explore<Value>(
     if (replayed && replayed.length !== journey.choices.length) throw tokenMismatch();
     const key = spell(value), known = outcomes.get(key);
     if (known) known.count++;
-    else outcomes.set(key, { value, count: 1, token: journey.token, timeline: journey.timeline });
+    else outcomes.set(key, { value, count: 1, ...journey.run });
   }
   return end(strategy instanceof Exhaustive && strategy.bounded ? "preemptions" : null);
 }
@@ -208,6 +212,9 @@ function plan(options: ExploreOptions): Plan {
   if (given.token !== undefined) {
     const replayed = decodeToken(given.token);
     return { ...common, strategy: { next: () => replayChooser(replayed) }, limit: 1, replayed };
+  }
+  if (given.seed !== undefined && !random) {
+    throw new TypeError(`Cannot explore: a seed is for the strategy "random"`);
   }
   const unbounded = given.preemptions === Infinity && !random;
   const preemptions = unbounded

@@ -3,6 +3,7 @@
  * the call to a port. The port decides when it runs: at once, in a task, or up to a step.
  */
 import { Failure } from "../kernel/failure.ts";
+import { giveView } from "../kernel/view.ts";
 import { reportOf } from "../numa/migrate.ts";
 import { accept, type Call, describeTarget } from "./call.ts";
 import { SyscallError } from "./error.ts";
@@ -36,16 +37,38 @@ export class DirectPort implements Port {
   }
 }
 
-export const PORT: unique symbol = Symbol("port");
+/** An object whose methods are calls. Its port is private, so no kernel state shows through it. */
+export class Face {
+  readonly #port: Port;
 
-export interface Face {
-  [PORT]: Port;
+  constructor(port: Port) {
+    this.#port = port;
+  }
+
+  /** The port of the face that a method was called on. */
+  static portOf(face: unknown): Port {
+    try {
+      return (face as Face).#port;
+    } catch {
+      throw new TypeError(
+        "Cannot make a call apart from its object: write fs.mkdir(…), not mkdir(…)",
+      );
+    }
+  }
+
+  static {
+    giveView(this, (face) => {
+      const { pid } = face.#port.caller, names = Object.keys(Object.getPrototypeOf(face));
+      return `calls of process ${pid}: ${names.join(", ")}`;
+    });
+  }
 }
 
-export function faceOf<T>(prototype: object, port: Port): T {
-  const face: Face = Object.create(prototype);
-  face[PORT] = port;
-  return face as T;
+/** A class of faces that have these methods. */
+export function faceClass(methods: object): typeof Face {
+  class Calls extends Face {}
+  Object.defineProperties(Calls.prototype, Object.getOwnPropertyDescriptors(methods));
+  return Calls;
 }
 
 export function throwOnFailure(
@@ -66,7 +89,7 @@ export function throwOnFailure(
   });
 }
 
-/** The typed face's methods for a table, as a prototype. */
+/** The typed face's methods for a table. */
 export function typedMethods(
   table: Readonly<Record<string, Call>>,
   finish: Finish = throwOnFailure,
@@ -74,7 +97,7 @@ export function typedMethods(
   const methods = Object.entries(table).map((
     [name, call],
   ) => [name, function (this: Face, ...args: unknown[]): unknown {
-    return this[PORT].send(
+    return Face.portOf(this).send(
       call,
       accept(call, call.fromTyped ? call.fromTyped(args) : args, false),
       finish,

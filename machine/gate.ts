@@ -54,6 +54,7 @@ function* withPathsCopiedIn(caller: Proc, call: Call, args: unknown[]): Op<unkno
     copied[i] = yield* copyInString(caller, args[i] as number, caller.kernel.dialect.pathMax);
     if (copied[i] instanceof Failure) return copied[i];
   }
+  if (!caller.alive) return noSuchProcess(caller.pid);
   const result = call.run(caller, ...copied);
   return isOp(result) ? yield* result : result;
 }
@@ -78,11 +79,15 @@ function* complete(caller: Proc, call: Call, args: unknown[], started: unknown):
 function leave(caller: Proc, call: Call, args: unknown[], result: unknown): void {
   const { kernel, system: { recorder }, pid } = caller;
   recorder?.record(pid, call, args, result);
-  if (!kernel.events.call || call.kind === "inspection") return;
+  if (kernel.events.call && call.kind !== "inspection") announce(caller, call, args, result);
+  caller.vfs.drivers.rethrow();
+}
+
+function announce({ kernel, pid }: Proc, call: Call, args: unknown[], result: unknown): void {
   const failure = result instanceof Failure ? result : undefined;
-  const answer = failure
-    ? `${failure.code} (${failure.reason})`
-    : JSON.stringify(answerOf(call, result));
+  const answer = failure ? `${failure.code} (${failure.reason})` : JSON.stringify(
+    answerOf(call, result instanceof Uint8Array ? result.subarray(0, 800) : result),
+  );
   const text = `${describeCall(call, args)} = ${
     answer.length > 200 ? `${answer.slice(0, 199)}…` : answer
   }`;
@@ -115,6 +120,7 @@ export function perform(caller: Proc, call: Call, args: unknown[]): unknown {
     leave(caller, call, args, result);
     return result;
   } catch (error) {
+    system.recorder?.spoil(`${describeCall(call, args)} did not return`);
     throw error instanceof DeadlockError
       ? new DeadlockError(`Cannot finish ${describeCall(call, args)}: ${error.message}`)
       : error;

@@ -5,6 +5,7 @@ import { type DialectName, DIALECTS } from "../kernel/dialect.ts";
 import { Topology } from "../kernel/topology.ts";
 import { defaultsOf } from "../kernel/tunables.ts";
 import { checkMountOptions } from "../fs/mount.ts";
+import { preset } from "../numa/presets.ts";
 import { type Hardware, TUNABLES } from "./system.ts";
 
 export const DEFAULT_NODES = [{ cpus: [0, 1, 2, 3], memory: "64GiB" }];
@@ -20,13 +21,19 @@ export interface HardwareDescription {
   readonly root?: unknown;
 }
 
+/** The description in a preset's name, in what `readTopology` returned, or in itself. */
+export function descriptionOf(field: string, topology: unknown): object {
+  if (typeof topology === "string") return preset(field, topology);
+  return checkObject(field, checkObject(field, topology).description ?? topology);
+}
+
 export function checkHardware(given: HardwareDescription, topologyField = "topology"): Hardware {
   const dialect = DIALECTS[
     checkOneOf<DialectName>("dialect", given.dialect ?? "irix", ["irix", "reliant", "linux"])
   ];
   const topology = given.topology === undefined
     ? DEFAULT_TOPOLOGY
-    : new Topology(given.topology, topologyField);
+    : new Topology(descriptionOf(topologyField, given.topology), topologyField);
   const sysctl = Object.entries(checkObject("sysctl", given.sysctl ?? {}, TUNABLE_NAMES))
     .map((
       [name, value],

@@ -46,7 +46,7 @@ export interface Libc {
   unlink(path: CString): number;
   /** rmdir(2). */
   rmdir(path: CString): number;
-  /** stat(2). */
+  /** stat(2). Here, as in C, the status's `mode` has the type bits too. */
   stat(path: CString, status?: Partial<Status>): number;
   /** lstat(2). */
   lstat(path: CString, status?: Partial<Status>): number;
@@ -151,6 +151,8 @@ export interface Libc {
   mld_create(radius: number, size: number): number;
   /** mld_destroy(3c). */
   mld_destroy(mld: number): number;
+  /** mld_to_node(3c). */
+  mld_to_node(mld: number): number;
   /** mldset_create(3c). A list in memory is of big-endian 32-bit handles. */
   mldset_create(mlds: Address | readonly number[], count?: number): number;
   /** mldset_place(3c). */

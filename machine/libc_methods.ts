@@ -2,13 +2,15 @@
 import { checkInteger, checkObject, wrongType } from "../kernel/check.ts";
 import { Failure } from "../kernel/failure.ts";
 import { encode } from "../kernel/text.ts";
+import { typeBits } from "../fs/constants.ts";
+import type { Status } from "../fs/inspect.ts";
 import { accept, type Call } from "./call.ts";
 import { FS_CALLS } from "./calls/fs.ts";
 import { MEMORY_CALLS } from "./calls/memory.ts";
 import { NUMA_CALLS } from "./calls/numa.ts";
 import { POINTER_CALLS } from "./calls/pointers.ts";
 import { PROCESS_CALLS } from "./calls/process.ts";
-import { type Face, PORT, type Port } from "./face.ts";
+import { Face, type Port } from "./face.ts";
 import { data } from "./params.ts";
 import { Proc } from "./system.ts";
 import type { Libc } from "./libc.ts";
@@ -32,7 +34,7 @@ function send(
   args: unknown[],
   deliver?: (value: never) => number,
 ): unknown {
-  return face[PORT].send(
+  return Face.portOf(face).send(
     call,
     accept(call, args, true),
     deliver
@@ -49,15 +51,20 @@ function plain(call: Call): Method {
 }
 
 /** A call whose result goes into the object at position `at`, if there is one. */
-function filling(call: Call, at: number): Method {
+function filling(call: Call, at: number, asC = (value: never): object => value): Method {
   return function (...args): unknown {
     const into = args[at];
     if (at === args.length - 1) args.pop();
     else if (at < args.length) args.splice(at, 1);
     if (into === undefined) return send(this, call, args);
     if (!Array.isArray(into)) checkObject(`${call.name}'s result argument`, into);
-    return send(this, call, args, (value: object) => Object.assign(into as object, value) && 0);
+    return send(this, call, args, (value: never) => Object.assign(into as object, asC(value)) && 0);
   };
+}
+
+/** C has a file's type in its mode. */
+function withType(status: Status): Status {
+  return { ...status, mode: status.mode | typeBits(status.type) };
 }
 
 function isAddress(value: unknown): boolean {
@@ -99,16 +106,16 @@ const PLAIN: readonly Call[] = [
   memory.mpin, memory.munpin,
   own.fork, own.sproc, own.exec, own.exit, own.getuid, own.geteuid, own.getgid, own.getegid,
   own.setuid, own.seteuid, own.setgid, own.setegid, own.setgroups,
-  numa.mldCreate, numa.mldDestroy, numa.mldsetPlace, numa.mldsetDestroy, numa.processMldlink,
-  numa.processCpulink, numa.pmCreate, numa.pmAttach, numa.pmSetdefault, numa.pmGetdefault,
+  numa.mldCreate, numa.mldDestroy, numa.mldToNode,
+  numa.mldsetPlace, numa.mldsetDestroy, numa.processMldlink, numa.processCpulink, numa.pmCreate, numa.pmAttach, numa.pmSetdefault, numa.pmGetdefault,
   numa.pmSetpagesize, numa.pmDestroy, numa.setMempolicy, numa.mbind, numa.migratePages,
   numa.schedSetaffinity,
 ];
 
 const SPECIAL: Partial<Record<keyof Libc, Method>> = {
-  stat: filling(fs.stat, 1),
-  lstat: filling(fs.lstat, 1),
-  fstat: filling(fs.fstat, 1),
+  stat: filling(fs.stat, 1, withType),
+  lstat: filling(fs.lstat, 1, withType),
+  fstat: filling(fs.fstat, 1, withType),
   statfs: filling(fs.statfs, 1),
   get_mempolicy: filling(numa.getMempolicy, 0),
   move_pages: filling(numa.movePages, 3),
@@ -141,10 +148,10 @@ export const LIBC_METHODS: object = Object.defineProperty(
   "errno",
   {
     get(this: Face): number {
-      return this[PORT].errno;
+      return Face.portOf(this).errno;
     },
     set(this: Face, value: number): void {
-      this[PORT].errno = value;
+      Face.portOf(this).errno = value;
     },
   },
 );

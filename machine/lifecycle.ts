@@ -4,7 +4,7 @@ import { badArgument, Failure, type Result } from "../kernel/failure.ts";
 import type { Op } from "../kernel/op.ts";
 import { copySpace, leaveSpace } from "../kernel/space_lifecycle.ts";
 import { S_ISGID, S_ISUID, S_IXGRP } from "../fs/constants.ts";
-import { findExecutable } from "../fs/open.ts";
+import { findExecutable } from "../fs/map.ts";
 import { WorkingDirectory } from "../fs/vfs.ts";
 import { Handles } from "../numa/handles.ts";
 import { PR_SADDR, PR_SALL, PR_SDIR, PR_SFDS, PR_SID, PR_SUMASK } from "./share.ts";

@@ -4,7 +4,7 @@ import type { DialectName } from "../kernel/dialect.ts";
 import { EVENT_TYPES, type MachineEvent } from "../kernel/events.ts";
 import { type Measurement, startMeter } from "../kernel/meter.ts";
 import type { MachineNode } from "../kernel/topology.ts";
-import { viewPrototype } from "../kernel/view.ts";
+import { giveView } from "../kernel/view.ts";
 import type { NodeStatistics } from "../numa/state.ts";
 import { Builder, type MachineBuilder } from "./builder.ts";
 import type { Process } from "./process.ts";
@@ -97,10 +97,7 @@ class BuiltMachine {
   }
 
   static {
-    Object.setPrototypeOf(
-      this.prototype,
-      viewPrototype((machine: BuiltMachine) => viewMachine(machine.#system)),
-    );
+    giveView(this, (machine) => viewMachine(machine.#system));
   }
 
   get nowNs(): number {

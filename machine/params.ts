@@ -27,8 +27,10 @@ export interface Param<T> {
   readonly isPath?: boolean;
 }
 
+const OLD_NAMES = { S_IREAD: files.S_IRUSR, S_IWRITE: files.S_IWUSR, S_IEXEC: files.S_IXUSR };
+
 export const CONSTANTS: ReadonlyMap<string, number> = new Map(
-  [mman, files, numa, share].flatMap((module) => Object.entries(module))
+  [mman, files, numa, share, OLD_NAMES].flatMap((module) => Object.entries(module))
     .filter((entry): entry is [string, number] =>
       /^(S|O|SEEK|PROT|MAP|MADV|PR|MPOL|TOPOLOGY|RQMODE|MEM)_|_OK$/.test(entry[0])
     ),
@@ -56,6 +58,16 @@ export function integer(
 /** A C `int` or `unsigned`. */
 export function int(name: string): Param<number> {
   return integer(name, -(2 ** 31), 2 ** 32 - 1);
+}
+
+/** A `uid_t` or `gid_t`. It is unsigned, so -2 is the id below -1. */
+export function id(name: string): Param<number> {
+  const signed = int(name);
+  return {
+    ...signed,
+    accept: (value) => signed.accept(value) >>> 0,
+    toLog: (value) => value === 2 ** 32 - 1 ? -1 : value,
+  };
 }
 
 /** A 64-bit integer. Past 2^53 it is inexact, but only ever refused. */

@@ -37,7 +37,7 @@ export interface Process<Maps extends string = never>
   readonly memory: MemoryCalls;
   /** Its placement and migration calls. */
   readonly numa: NumaCalls;
-  /** The same calls as C makes them. */
+  /** Its system calls as C makes them. The queries that return a list are only above. */
   readonly libc: Libc;
 
   /**
@@ -95,7 +95,7 @@ export interface AsyncProcess<Maps extends string = never>
   readonly memory: Awaitable<MemoryCalls>;
   /** Its placement and migration calls. */
   readonly numa: Awaitable<NumaCalls>;
-  /** The same calls as C makes them. As with threads, each task has an `errno` of its own. */
+  /** Its system calls as C makes them. As with threads, each task has an `errno` of its own. */
   readonly libc: Awaitable<Libc>;
 }
 

@@ -1,8 +1,8 @@
 /** Puts a process's faces together, over the port of a script, a task or a staged call. */
-import { checkFunction, checkString } from "../kernel/check.ts";
+import { checkFunction, checkString, show } from "../kernel/check.ts";
 import type { Step } from "../kernel/op.ts";
 import { Task as KernelTask } from "../kernel/scheduler.ts";
-import { viewPrototype } from "../kernel/view.ts";
+import { giveView } from "../kernel/view.ts";
 import { type Call, describeCall } from "./call.ts";
 import { FS_CALLS } from "./calls/fs.ts";
 import { MEMORY_CALLS } from "./calls/memory.ts";
@@ -10,9 +10,9 @@ import { NUMA_CALLS } from "./calls/numa.ts";
 import { PROCESS_CALLS } from "./calls/process.ts";
 import {
   DirectPort,
-  faceOf,
+  Face,
+  faceClass,
   type Finish,
-  PORT,
   type Port,
   throwOnFailure,
   typedMethods,
@@ -24,9 +24,10 @@ import { StagedCall } from "./stage.ts";
 import { Proc } from "./system.ts";
 import { viewProcess } from "./views.ts";
 
-const FS_METHODS = typedMethods(FS_CALLS);
-const MEMORY_METHODS = typedMethods(MEMORY_CALLS);
-const NUMA_METHODS = typedMethods(NUMA_CALLS);
+const FsFace = faceClass(typedMethods(FS_CALLS));
+const MemoryFace = faceClass(typedMethods(MEMORY_CALLS));
+const NumaFace = faceClass(typedMethods(NUMA_CALLS));
+const LibcFace = faceClass(LIBC_METHODS);
 
 class TaskPort implements Port {
   errno = 0;
@@ -44,8 +45,7 @@ class TaskPort implements Port {
 }
 
 /** What `Process` and `AsyncProcess` have in common. The process's own calls are added below. */
-class ProcessFace {
-  readonly [PORT]: Port;
+class ProcessFace extends Face {
   readonly pid: number;
   readonly fs: unknown;
   readonly memory: unknown;
@@ -53,36 +53,33 @@ class ProcessFace {
   readonly libc: unknown;
 
   constructor(port: Port) {
-    this[PORT] = port;
+    super(port);
     this.pid = port.caller.pid;
-    this.fs = faceOf(FS_METHODS, port);
-    this.memory = faceOf(MEMORY_METHODS, port);
-    this.numa = faceOf(NUMA_METHODS, port);
-    this.libc = faceOf(LIBC_METHODS, port);
+    this.fs = new FsFace(port);
+    this.memory = new MemoryFace(port);
+    this.numa = new NumaFace(port);
+    this.libc = new LibcFace(port);
   }
 
   get maps(): Proc["maps"] {
-    return this[PORT].caller.maps;
+    return Face.portOf(this).caller.maps;
   }
 
   get cpu(): number {
-    return this[PORT].caller.cpu.id;
+    return Face.portOf(this).caller.cpu.id;
   }
 
   get node(): number {
-    const { kernel, cpu } = this[PORT].caller;
+    const { kernel, cpu } = Face.portOf(this).caller;
     return kernel.topology.nodes[cpu.node].id;
   }
 
   get alive(): boolean {
-    return this[PORT].caller.alive;
+    return Face.portOf(this).caller.alive;
   }
 }
 
-Object.setPrototypeOf(
-  ProcessFace.prototype,
-  viewPrototype((face: ProcessFace) => viewProcess(face[PORT].caller)),
-);
+giveView(ProcessFace, (face) => viewProcess(Face.portOf(face).caller));
 Object.assign(
   ProcessFace.prototype,
   typedMethods(
@@ -98,7 +95,7 @@ function asyncFace(port: Port): AsyncProcess {
 
 class ScriptFace extends ProcessFace {
   spawn<Result>(name: string, body: (process: AsyncProcess) => Promise<Result>): Task<Result> {
-    const { caller } = this[PORT];
+    const { caller } = Face.portOf(this);
     checkString("spawn's name", name);
     checkFunction("spawn's body", body);
     const task: KernelTask = new KernelTask(
@@ -114,7 +111,7 @@ class ScriptFace extends ProcessFace {
     start: (process: AsyncProcess) => Promise<Result>,
   ): PausedCall<Result> {
     return new StagedCall(
-      this[PORT].caller,
+      Face.portOf(this).caller,
       step,
       (port) => checkFunction("pauseAt's call", start)(asyncFace(port)),
     );
@@ -126,6 +123,13 @@ class TaskHandle<Result> implements Task<Result> {
 
   constructor(task: KernelTask) {
     this.#task = task;
+  }
+
+  static {
+    giveView(this, (handle) => {
+      const { name, state, result } = handle.#task;
+      return `${name}: ${state === "done" ? `returned ${show(result)}` : "not finished"}`;
+    });
   }
 
   get result(): Result {
@@ -143,5 +147,5 @@ export function processOf(proc: Proc): Process {
 
 /** The kernel's side of a process, for the parts of kernlet that are built on a machine. */
 export function procOf(process: Process): Proc {
-  return (process as unknown as ProcessFace)[PORT].caller;
+  return Face.portOf(process).caller;
 }

@@ -2,11 +2,23 @@
 import { DEFAULT_COSTS } from "../kernel/costs.ts";
 import { Failure } from "../kernel/failure.ts";
 import type { Kernel } from "../kernel/kernel.ts";
+import { longerThan } from "../kernel/text.ts";
 import { answerOf, type Call } from "./call.ts";
 import type { Hardware } from "./system.ts";
 
 /** The version of the call log format. */
 export const CALL_LOG_VERSION = 1;
+export const LINE_BYTES_MAX = 2 ** 26;
+
+/** JSON, or nothing if that would be longer than any string may be. */
+export function toJson(value: unknown): string | undefined {
+  try {
+    return JSON.stringify(value);
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
 
 function headerOf(
   { pageSize }: Kernel,
@@ -62,7 +74,9 @@ export class Recorder {
     );
     if (scripted) return this.spoil(`${call.name} was given a function`);
     const answer = failed ? { errno: result.code } : { ret: answerOf(call, result) };
-    this.#lines.push(JSON.stringify({ pid, call: call.name, args, ...answer }));
+    const line = toJson({ pid, call: call.name, args, ...answer });
+    if (line !== undefined && !longerThan(line, LINE_BYTES_MAX)) this.#lines.push(line);
+    else this.spoil(`${call.name} moved more data than fits a line`);
   }
 
   text(): string {

@@ -2,7 +2,7 @@
 import { auditKernel } from "../kernel/audit.ts";
 import { checkInteger, checkObject } from "../kernel/check.ts";
 import type { Chooser, Moment } from "../kernel/scheduler.ts";
-import { table, viewPrototype } from "../kernel/view.ts";
+import { table, withView } from "../kernel/view.ts";
 import { replayChooser, seededChooser, tokenMismatch } from "./strategies.ts";
 import type { System } from "./system.ts";
 import { decodeToken, encodeToken } from "./token.ts";
@@ -33,25 +33,19 @@ export interface Run {
 
 const TIMELINE_ROWS_MAX = 2000;
 
+const viewed = withView<Run>((run) => `${run.timeline}\ntoken: ${run.token}`);
+
 /** A chooser, and the record of all the runs that it has steered. */
-export class Journey implements Schedule, Run {
+export class Journey {
   readonly choices: number[] = [];
   readonly moments: Moment[] = [];
   runs = 0;
 
   constructor(
-    readonly index: number,
     readonly chooser: Chooser,
     readonly maxSteps: number,
     readonly audit: "step" | "end" | "never",
   ) {}
-
-  static {
-    Object.setPrototypeOf(
-      this.prototype,
-      viewPrototype((run: Run) => `${run.timeline}\ntoken: ${run.token}`),
-    );
-  }
 
   get token(): string {
     return encodeToken(this.choices);
@@ -63,6 +57,17 @@ export class Journey implements Schedule, Run {
     const rows = shown.map(({ timeNs, task, text }) => [(timeNs / 1000).toFixed(1), task, text()]);
     return (omitted > 0 ? `(${omitted} earlier steps)\n` : "") +
       table([["µs", "task", "step"], ...rows]);
+  }
+
+  /** What users get. The timeline is written only if they read it. */
+  get run(): Run {
+    const timeline = (): string => this.timeline;
+    return viewed({
+      token: this.token,
+      get timeline(): string {
+        return timeline();
+      },
+    });
   }
 
   async steer(system: System): Promise<void> {
@@ -82,10 +87,24 @@ export class Journey implements Schedule, Run {
   }
 }
 
+/** A journey as a scenario holds it. */
+export class Ticket implements Schedule {
+  readonly #journey: Journey;
+
+  constructor(readonly index: number, journey: Journey) {
+    this.#journey = journey;
+  }
+
+  static journeyOf(ticket: Ticket): Journey {
+    return ticket.#journey;
+  }
+}
+
 export async function runTasks(system: System, options: RunOptions | Schedule): Promise<Run> {
-  if (options instanceof Journey) {
-    await options.steer(system);
-    return options;
+  if (options instanceof Ticket) {
+    const journey = Ticket.journeyOf(options);
+    await journey.steer(system);
+    return journey.run;
   }
   const { seed = 0, token, maxSteps = 1_000_000 } = checkObject("run's options", options, [
     "seed",
@@ -96,8 +115,8 @@ export async function runTasks(system: System, options: RunOptions | Schedule): 
   const chooser = choices
     ? replayChooser(choices)
     : seededChooser(checkInteger("seed", seed, -Number.MAX_SAFE_INTEGER));
-  const journey = new Journey(0, chooser, checkInteger("maxSteps", maxSteps, 1), "never");
+  const journey = new Journey(chooser, checkInteger("maxSteps", maxSteps, 1), "never");
   await journey.steer(system);
   if (choices && choices.length !== journey.choices.length) throw tokenMismatch();
-  return journey;
+  return journey.run;
 }

@@ -1,6 +1,7 @@
 /** Staging a race by hand: one call, run from step to step by a plain script. */
 import { checkOneOf } from "../kernel/check.ts";
-import { Actor, advance, DeadlockError, type Op, type Step, STEPS } from "../kernel/op.ts";
+import { Actor, advance, DeadlockError, type Op, type Step, STEPS, unwind } from "../kernel/op.ts";
+import { giveView } from "../kernel/view.ts";
 import { type Call, describeCall } from "./call.ts";
 import type { Finish, Port } from "./face.ts";
 import { operation } from "./gate.ts";
@@ -33,7 +34,17 @@ export class StagedCall<Result> implements PausedCall<Result> {
     this.#finish = (result) => finish(port, call, args, result);
     this.#op = operation(caller, call, args);
     this.step = step;
-    this.continueTo(step);
+    try {
+      this.continueTo(step);
+    } catch (error) {
+      // Nobody will have this call to resume.
+      if (this.#op) unwind(caller.kernel, this.#actor, this.#op);
+      throw error;
+    }
+  }
+
+  static {
+    giveView(this, (call) => `${call.#text}, ${call.#op ? `paused at ${call.step}` : "returned"}`);
   }
 
   continueTo(step: Step): void {

@@ -5,14 +5,17 @@
  * miss raises its node's counter. When that leads the home node's by the threshold, the set
  * restarts and a request goes through the filters: distance, memory pressure, bounce, dampening.
  *
+ * The counters are the page's, but only a miss through a mapping whose policy migrates can move it.
+ *
  * IRIX ages pages in a periodic loop. Here a page catches up on the periods that have passed
  * whenever it is looked at, which comes to the same and costs nothing in between.
  */
 import { movePageAtOnce } from "../kernel/move.ts";
+import { governingPolicy } from "../kernel/placement.ts";
 import type { Watcher } from "../kernel/policy.ts";
 import type { Process } from "../kernel/process.ts";
 import { Rows } from "../kernel/rows.ts";
-import { type MigrationFunction, type PolicyModule, scriptedNode } from "./policy_module.ts";
+import { type MigrationFunction, PolicyModule, scriptedNode } from "./policy_module.ts";
 import { Migration, type Numa } from "./state.ts";
 
 const HARDWARE_PAGE = 4096;
@@ -86,7 +89,7 @@ export class Counters implements Watcher {
       frames.setWatch(frame, row = rows.take());
       this.#settle(row, frames.isSwapped(frame) ? 0 : frames.nodeOf(frame));
     }
-    rows.words[row + MODULE] = module.watchIndex ||= this.#modules.push(module);
+    this.#assign(row, module);
   }
 
   forget(row: number): void {
@@ -103,17 +106,16 @@ export class Counters implements Watcher {
     const { kernel } = caller,
       { words } = this.#rows!,
       row = kernel.frames.watchOf(frame);
-    const { fields, script } = this.#moduleOf(row),
-      home = words[row + HOME],
-      { node } = caller.cpu;
-    if (script) return this.#consult(script, caller, row, page);
+    const governs = this.#takeOver(caller, page, row);
+    const { fields, script } = this.#moduleOf(row), home = words[row + HOME], { node } = caller.cpu;
+    if (script) return this.#consult(governs ? script : undefined, caller, row, page);
     if (kernel.nowNs >= this.#firstAgeingNs) this.#age(row);
 
     const set = row + COUNTS + (offset >> this.#setShift) * this.#perSet;
     const mine = set + (node >> this.#nodeShift), homes = set + (home >> this.#nodeShift);
     const count = words[mine] < this.#countMax ? ++words[mine] : words[mine];
     if (
-      fields.baseEnabled && mine !== homes &&
+      governs && fields.baseEnabled && mine !== homes &&
       count - words[homes] >= this.#percent * fields.baseThreshold
     ) {
       this.#restart(row, set, this.#perSet);
@@ -126,7 +128,6 @@ export class Counters implements Watcher {
     }
   }
 
-  /** A frame's page has just arrived on another node. */
   moved(frame: number): void {
     const { frames } = this.numa.kernel, row = frames.watchOf(frame);
     if (row === 0) return;
@@ -159,6 +160,19 @@ export class Counters implements Watcher {
     for (let row = 0; rows && row < rows.end; row += rows.width) {
       if (rows.words[row + MODULE] !== 0) this.#age(row);
     }
+  }
+
+  /** Puts a page under the policy of the mapping that it was missed through, if that one counts. */
+  #takeOver(caller: Process, page: number, row: number): boolean {
+    const policy = governingPolicy(caller, caller.space.regions.at(page), page);
+    if (policy === this.#moduleOf(row)) return true;
+    if (!(policy instanceof PolicyModule && policy.needsCounters)) return false;
+    this.#assign(row, policy);
+    return true;
+  }
+
+  #assign(row: number, module: PolicyModule): void {
+    this.#rows!.words[row + MODULE] = module.watchIndex ||= this.#modules.push(module);
   }
 
   /** Zeroes hardware counters, first adding them to the extended ones if those are kept. */
@@ -196,11 +210,16 @@ export class Counters implements Watcher {
   }
 
   /** A scripted policy sees one set of counters for the whole page, and no filter but its own. */
-  #consult(script: MigrationFunction, caller: Process, row: number, page: number): void {
+  #consult(
+    script: MigrationFunction | undefined,
+    caller: Process,
+    row: number,
+    page: number,
+  ): void {
     const { topology, pageSize, nowNs } = caller.kernel, { words } = this.#rows!;
     const home = words[row + HOME], { node } = caller.cpu;
     const count = ++words[row + COUNTS + (node >> this.#nodeShift)];
-    if (node === home) return;
+    if (node === home || script === undefined) return;
     const answer = script({
       address: page * pageSize,
       home: topology.nodes[home].id,

@@ -55,7 +55,7 @@ const BUSY = new Map(
     reason,
     cause(
       "EBUSY",
-      reason,
+      reason as BusyReason,
       (report: MigrationReport) =>
         `the page at ${hex(report.busy[0].address)} ${state}; ${
           plural(report.moved, "page")

@@ -18,7 +18,7 @@ import { defaultFields } from "./tunables.ts";
 /** A policy module's settings. A policy given as a function is named `"Scripted"`. */
 export interface PolicyStatus {
   /** The module's handle. */
-  readonly handle: number;
+  readonly pm: number;
   /** The name of its placement policy. */
   readonly placement: string;
   /** The name of its fallback policy. */
@@ -89,9 +89,11 @@ const listTooLong = cause(
 
 /** Checks the types in a policy set. Whether its names exist is for `pmCreate` to say. */
 export function checkPolicySet(field: string, value: unknown): PolicySet {
-  const set = {
-    ...checkObject(field, value, [...KINDS, "placementArgs", "migrationArgs", "pageSize", "flags"]),
-  };
+  const keys = [...KINDS, "placementArgs", "migrationArgs", "pageSize", "flags"];
+  // As in C, a null is the default.
+  const set = Object.fromEntries(
+    Object.entries(checkObject(field, value, keys)).filter(([, part]) => part !== null),
+  );
   for (const kind of KINDS) {
     const scripted = typeof set[kind] === "function" &&
       (kind === "placement" || kind === "migration");
@@ -204,7 +206,7 @@ export function pmGetall(caller: NumaProcess, address: number, length: number): 
 }
 
 const policyStatus = withView<PolicyStatus>((status) =>
-  `policy module ${status.handle}, pages of ${formatBytes(status.pageSize)}\n` +
+  `policy module ${status.pm}, pages of ${formatBytes(status.pageSize)}\n` +
   `${table(KINDS.map((kind) => [kind, status[kind]]))}\npolicy word ${describePolicy(status.word)}`
 );
 
@@ -217,7 +219,7 @@ export function pmGetstat(caller: NumaProcess, handle: number): Result<PolicySta
   });
   const { pageSize } = caller.kernel;
   return policyStatus({
-    handle,
+    pm: handle,
     placement,
     fallback,
     replication,

@@ -94,6 +94,7 @@ export class PolicyModule implements Policy {
   /** The migration settings in force. */
   readonly fields: PolicyFields;
   readonly script: MigrationFunction | undefined;
+  readonly needsCounters: boolean;
   /** For the counters, which know it by number. */
   watchIndex = 0;
   #cursor = 0;
@@ -108,6 +109,8 @@ export class PolicyModule implements Policy {
       : {};
     this.fields = effectiveFields(numa.tunables, numa.kernel.topology, wishes);
     this.script = typeof migration === "function" ? migration : undefined;
+    this.needsCounters = this.script !== undefined || this.fields.baseEnabled ||
+      this.fields.refcntEnabled;
   }
 
   place(caller: Process, page: number): number {
@@ -117,9 +120,9 @@ export class PolicyModule implements Policy {
   }
 
   adopt(_caller: Process, frame: number): void {
-    const counted = this.script !== undefined || this.fields.baseEnabled ||
-      this.fields.refcntEnabled;
-    this.numa.counters.watch(frame, counted ? this : undefined);
+    const { counters, kernel } = this.numa;
+    if (this.needsCounters) counters.watch(frame, this);
+    else if (kernel.frames.uses(frame) <= 1) counters.watch(frame, undefined);
   }
 
   equals(): boolean {

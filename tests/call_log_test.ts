@@ -9,7 +9,7 @@ import {
   origin2000,
   packPolicy,
 } from "@kernlet/kernlet/numa";
-import { type Input, readLines } from "../kernel/input.ts";
+import { type Input, readLines } from "../kernel/input/text.ts";
 import { replayLog } from "../machine/call_log.ts";
 import { DENO_RUN, inScratch, kernlet, mldOn, ROOT, utf16 } from "./support.ts";
 
@@ -27,7 +27,7 @@ const gzip = async (data: Uint8Array<ArrayBuffer>) =>
 async function replay(input: Input) {
   const failed: number[] = [];
   return [
-    await replayLog(readLines(input, 1e6), ({ lineNumber }) => failed.push(lineNumber)),
+    await replayLog(readLines(input, 1e6), ({ lineNumber }) => failed.push(lineNumber), () => {}),
     failed,
   ];
 }

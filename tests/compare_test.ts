@@ -296,7 +296,7 @@ Deno.test("kernlet compare refuses in one message, and spares its inputs", () =>
     const cases = {
       "--trace bad.csv": "bad.csv: line 2: address",
       "--trace gone.csv": "gone.csv: no such file",
-      "--trace t.csv --html ./t.csv": "it is an input",
+      "--trace t.csv --html ./t.csv": "is an input",
       "--trace t.csv --html no/where.html": "no such file or directory",
       "--trace t.csv --policy throws.js": "throws.js: placement threw: no idea",
       "--trace t.csv --policy lost.js": `answer is "left"`,

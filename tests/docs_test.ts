@@ -38,7 +38,7 @@ for (const name of readdirSync(join(ROOT, "examples")).filter((name) => name.end
       stderr: "",
     });
     for (const [, specifier] of source.matchAll(/ from "(.*)";/g)) {
-      assertMatch(specifier, /^@kernlet\/kernlet/);
+      assertMatch(specifier, /^kernlet(\/|$)/);
     }
     assertStringIncludes(read("examples/README.md"), `(${name})`);
   });

@@ -14,9 +14,9 @@ import {
   S_IFSOCK,
   writeArchive,
 } from "@kernlet/kernlet/fs";
-import { ByteReader } from "../kernel/byte_reader.ts";
-import { gunzip, gzip } from "../kernel/gzip/gzip.ts";
-import { codesFor, lengthsFor } from "../kernel/gzip/huffman.ts";
+import { ByteReader } from "../kernel/input/byte_reader.ts";
+import { gunzip, gzip } from "../kernel/input/gzip/gzip.ts";
+import { codesFor, lengthsFor } from "../kernel/input/gzip/huffman.ts";
 import { checksumOf, packRecord } from "../fs/image/tar_header.ts";
 import {
   awkwardFs,

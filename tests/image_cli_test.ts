@@ -136,7 +136,7 @@ Deno.test("bad usage or input names its cause, and leaves every file as it was",
       ["--root root -o no/a.tar", `"no/a.tar": no such file`],
       ["--root secret -o a.tar", `"secret": it is not a directory`],
       ["--table table --table-dialect yocto -o a.tar", "need one of buildroot"],
-      ["--table table -o table --format tar", "would overwrite"],
+      ["--table table -o table --format tar", "is an input"],
       ["--table list -o a.tar", "list: line 1: the type is"],
       [
         "--cpio-list list -o a.tar",

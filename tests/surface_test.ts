@@ -1,64 +1,58 @@
 // What has been released keeps working. Add to these lists; never take from them.
 import { assertEquals, assertStringIncludes } from "@std/assert";
-import { join } from "@std/path";
+import { join, toFileUrl } from "@std/path";
 import * as core from "@kernlet/kernlet";
-import * as cli from "@kernlet/kernlet/cli";
 import * as fs from "@kernlet/kernlet/fs";
 import * as numa from "@kernlet/kernlet/numa";
 import { CALLS } from "../machine/call_log.ts";
-import { kernlet, ROOT } from "./support.ts";
+import { TUNABLES } from "../machine/system.ts";
+import { DENO_RUN, kernlet, ROOT } from "./support.ts";
 
-// If a type goes, this file no longer compiles.
-// deno-fmt-ignore
-export type {
-  Address, AsyncProcess, Awaitable, CString, CallEvent, CompareOptions, Comparison, Declared,
-  DialectName, ErrorCode, Exploration, ExploreOptions, FailedSchedule, FaultEvent, FsCalls,
-  Input, Libc, LockEvent, MachineBuilder, MachineEvent, MapDescription, Mapping, Measurement,
-  MemoryCalls, MigrationEvent, NumaCalls, Outcome, PageHistory, PageUse, PausedCall,
-  PlaceOptions, PolicyResult, Process, ProcessCalls, ProcessDescription, ProcessState,
-  Recommendation, ReferenceOptions, RemoteRange, Run, RunOptions, Scenario, Schedule,
-  ScriptedPolicy, Size, Step, SweepOptions, Task, TraceThread,
-} from "@kernlet/kernlet";
-// deno-fmt-ignore
-export type {
-  Archive, ArchiveFormat, ArchiveOptions, CpioListOptions, DeviceFile, Driver, FileSource,
-  FileType, FilesystemStatus, ImageFs, ImageWarning, MountOptions, Quota, Status, TableDialect,
-  TableOptions,
-} from "@kernlet/kernlet/fs";
-// deno-fmt-ignore
-export type {
-  Affinity, BusyReason, CostOptions, MachineNode, MempolicyAnswer, MigrationCounts,
-  MigrationFunction, MigrationReport, NodeDescription, NodeStatistics, PageInfo, PageRun,
-  PageStatus, PlacementFunction, PlacementRequest, PolicyFields, PolicyLayout, PolicySet,
-  PolicyStatus, PresetOptions, ReferenceCounts, RemoteMiss, SkipReason, TopologyDescription,
-  TopologyReading, WorkloadName,
-} from "@kernlet/kernlet/numa";
-// deno-fmt-ignore
-export type {
-  DirectoryOptions,
-} from "@kernlet/kernlet/cli";
+/** The names of all the fields and methods, and the string literals, in a part of `deno doc --json`. */
+function namesIn(node: unknown, inList = false): string[] {
+  if (typeof node !== "object" || node === null) return [];
+  if (Array.isArray(node)) return node.flatMap((item) => namesIn(item, inList));
+  const { name, kind, string } = node as Record<string, string>;
+  return [
+    ...inList ? [name] : kind === "string" && string !== undefined ? [`"${string}"`] : [],
+    ...Object.entries(node).flatMap(([key, part]) =>
+      namesIn(part, key === "properties" || key === "methods")
+    ),
+  ];
+}
 
-function membersOf(object: object) {
-  const names = new Set<string>();
-  for (let at = object; at !== Object.prototype; at = Object.getPrototypeOf(at)) {
-    for (const name of Object.getOwnPropertyNames(at)) names.add(name);
-  }
-  return [...names].filter((name) => name !== "constructor" && name !== "toString");
+/** Every export, types too, and what is inside each. */
+async function declarations() {
+  const entries = ["mod.ts", "fs/mod.ts", "numa/mod.ts", "cli/mod.ts"];
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: ["doc", "--json", ...DENO_RUN.slice(1), ...entries],
+    cwd: ROOT,
+  }).output();
+  const { nodes } = JSON.parse(new TextDecoder().decode(stdout));
+  return entries.map((entry) => {
+    const { symbols } = nodes[toFileUrl(join(ROOT, entry)).href];
+    const names = symbols.flatMap((
+      symbol: { name: string; declarations: { declarationKind: string }[] },
+    ) =>
+      symbol.declarations[0].declarationKind !== "export" ? [] : [
+        symbol.name,
+        ...namesIn(symbol.declarations).map((inner) => `${symbol.name}.${inner}`),
+      ]
+    );
+    return [entry, [...new Set<string>(names)]];
+  });
 }
 
 async function surface() {
-  const builder = core.Machine.builder(), machine = builder.build(), { init } = machine;
-  const groups: Record<string, string[]> = { "log call": [...CALLS.keys()] };
-  for (const [name, module] of Object.entries({ core, fs, numa, cli })) {
-    groups[name] = Object.entries(module).map(([key, value]) =>
-      typeof value === "number" ? `${key} = ${value}` : key
+  const groups: Record<string, string[]> = {
+    ...Object.fromEntries(await declarations()),
+    "log call": [...CALLS.keys()],
+    "tunable": Object.keys(TUNABLES),
+  };
+  for (const [name, module] of Object.entries({ core, fs, numa })) {
+    groups[`${name} constant`] = Object.entries(module).flatMap(([key, value]) =>
+      typeof value === "number" ? [`${key} = ${value}`] : []
     );
-  }
-  for (const [name, object] of Object.entries({ builder, machine, process: init })) {
-    groups[name] = membersOf(object);
-  }
-  for (const face of ["fs", "memory", "numa", "libc"] as const) {
-    groups[`process.${face}`] = membersOf(init[face]);
   }
   for (const [, command] of (await kernlet(["--help"])).stdout.matchAll(/^ {2}(\w+) {2,}/gm)) {
     const { stdout } = await kernlet([command, "--help"]);
@@ -85,5 +79,14 @@ Deno.test("the public surface is the pinned one, and each command's help has an 
     present.filter((line) => !pinned.includes(line)),
     [],
     "Pin these, if they are to be promised for good",
+  );
+});
+
+Deno.test("the manual lists every reason", () => {
+  const words = (path: string, pattern: RegExp) =>
+    [...new Set(Deno.readTextFileSync(join(ROOT, path)).match(pattern))].sort();
+  assertEquals(
+    words("docs/errors.md", /(?<=^\|.*`)[a-z-]+(?=`)/gm),
+    words("kernel/reason.ts", /(?<=\| ")[a-z-]+/g),
   );
 });

@@ -6,7 +6,7 @@ import type { ScriptedPolicy } from "../../machine/compare/policies.ts";
 import { UsageError } from "../command.ts";
 
 export function isPolicyFile(name: string): boolean {
-  return /\.m?[jt]s$/.test(name);
+  return /\.[cm]?[jt]s$/.test(name);
 }
 
 function messageOf(error: unknown): string {
@@ -19,7 +19,10 @@ export async function loadPolicy(path: string): Promise<ScriptedPolicy> {
   try {
     module = await import(pathToFileURL(resolve(path)).href);
   } catch (error) {
-    throw new UsageError(`${path}: it cannot be loaded: ${messageOf(error)}`);
+    const why = (error as { code?: string } | null)?.code === "ERR_UNKNOWN_FILE_EXTENSION"
+      ? "this Node cannot run TypeScript; write it in JavaScript, or run kernlet with Deno"
+      : messageOf(error);
+    throw new UsageError(`${path}: it cannot be loaded: ${why}`);
   }
   const exported: Record<string, unknown> = { ...Object(module.default), ...module };
   const guarded = <Argument, Answer>(name: string): ((given: Argument) => Answer) | undefined => {

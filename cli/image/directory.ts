@@ -2,7 +2,7 @@
 import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import process from "node:process";
 import { checkBoolean, checkFunction, checkObject, checkString } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { compareBytes, decode, quote } from "../../kernel/text.ts";
 import { PERMISSION_BITS, typeOf } from "../../fs/constants.ts";
 import { blameInput, type ImageFs, type ImageWarning } from "../../fs/image/calls.ts";

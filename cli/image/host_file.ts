@@ -2,7 +2,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync, statSync } from "node:fs";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { checkString } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { onHost } from "../host.ts";
 
 /** Without O_NONBLOCK, a file that had been replaced by a FIFO would hang the build. */

@@ -1,7 +1,7 @@
 /** What an image needs of the kernel, and how the kernel's refusals reach whoever wrote the input. */
 import { checkFunction, checkObject } from "../../kernel/check.ts";
 import type { ErrorCode } from "../../kernel/errno.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import type { Status } from "../inspect.ts";
 

@@ -1,5 +1,5 @@
 /** File capabilities: from the text of cap_from_text(3) to the attribute that Linux stores. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 
 export const CAPABILITY = "security.capability";

@@ -1,5 +1,5 @@
 /** Where the contents of an archive's files wait until they are written again. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 
 /** Takes all of a file's `size` bytes, and gives them back on demand. */

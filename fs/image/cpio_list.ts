@@ -1,8 +1,8 @@
 /** The lists that Linux's usr/gen_init_cpio reads. */
 import { checkFunction, checkObject } from "../../kernel/check.ts";
 import type { FileType } from "../../kernel/dialect.ts";
-import type { Input } from "../../kernel/input.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import type { Input } from "../../kernel/input/text.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { quote } from "../../kernel/text.ts";
 import type { ImageFs, ImageWarning } from "./calls.ts";
@@ -31,16 +31,22 @@ class List {
   /** Where each path was last listed, and what was said of it. */
   readonly #listed = new Map<string, readonly [line: number | undefined, said: string]>();
 
+  /** How many lines had a keyword that it knows, and how many a path in its place. */
+  understood = 0;
+  tableLike = 0;
+
   constructor(readonly filler: Filler, readonly options: CpioListOptions) {}
 
   apply(text: string): void {
     const { filler } = this, [keyword, ...words] = wordsOf(text), form = FORMS.get(keyword);
     if (/^[ \t]/.test(text)) return filler.warn("gen_init_cpio skips a line that is indented");
     if (form === undefined) {
+      if (keyword.startsWith("/")) this.tableLike++;
       return filler.warn(
         `${quote(keyword)} is none of ${[...FORMS.keys()].join(", ")}, so the line is skipped`,
       );
     }
+    this.understood++;
     const names = form[1].split(" "), extra = words.slice(names.length);
     if (words.length < names.length) {
       throw new InputError(`${names[words.length]} is missing, need: ${keyword} ${form[1]}`);
@@ -147,5 +153,9 @@ export async function applyCpioList(
         "gen_init_cpio would not make it, and Linux drops an entry that has none",
     ));
   const applier = new List(filler, options);
-  return await applyLines(filler, list, (text) => applier.apply(text));
+  const warnings = await applyLines(filler, list, (text) => applier.apply(text));
+  if (applier.understood > 0 || applier.tableLike === 0) return warnings;
+  throw new InputError(
+    `no line starts with one of ${[...FORMS.keys()].join(", ")}; is it a device table?`,
+  );
 }

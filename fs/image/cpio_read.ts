@@ -1,8 +1,8 @@
 /** Reads cpio archives with ASCII headers: newc, newc with checksums, and odc. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { decode, octal, quote } from "../../kernel/text.ts";
 import { PERMISSION_BITS, typeOf } from "../constants.ts";
-import { type ByteReader, paddingFor, untilNul } from "../../kernel/byte_reader.ts";
+import { type ByteReader, paddingFor, untilNul } from "../../kernel/input/byte_reader.ts";
 import { ifPresent } from "./calls.ts";
 import type { Keep } from "./contents.ts";
 import { TRAILER } from "./cpio_write.ts";

@@ -1,10 +1,9 @@
 /** Writes cpio in the "newc" format, which is what Linux unpacks as an initramfs. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { encode, quote } from "../../kernel/text.ts";
-import { major, minor } from "../constants.ts";
-import { paddingFor } from "../../kernel/byte_reader.ts";
+import { major, minor, typeBits } from "../constants.ts";
+import { paddingFor } from "../../kernel/input/byte_reader.ts";
 import type { ImageFs } from "./calls.ts";
-import { TYPE_BITS } from "./entry.ts";
 import { contentsOf, type Name } from "./survey.ts";
 
 export const TRAILER = "TRAILER!!!";
@@ -55,7 +54,7 @@ export function* writeCpio(fs: ImageFs, names: readonly Name[]): Generator<Uint8
     // deno-fmt-ignore
     const head = header(
       path === "/" ? "." : path === `/${TRAILER}` ? `.${path}` : path.slice(1),
-      [ino, TYPE_BITS[type] | mode, uid, gid, nlink, mtime, size, 0, 0, major(rdev), minor(rdev)],
+      [ino, typeBits(type) | mode, uid, gid, nlink, mtime, size, 0, 0, major(rdev), minor(rdev)],
     );
     yield head;
     yield* member.target === undefined ? contentsOf(fs, path, size) : [encode(member.target)];

@@ -1,19 +1,8 @@
 /** One name in an image: what every source is turned into, and every archive written from. */
 import type { FileType } from "../../kernel/dialect.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
-import {
-  MAJOR_MAX,
-  makedev,
-  MINOR_MAX,
-  S_IFBLK,
-  S_IFCHR,
-  S_IFDIR,
-  S_IFIFO,
-  S_IFLNK,
-  S_IFREG,
-  S_IFSOCK,
-} from "../constants.ts";
+import { MAJOR_MAX, makedev, MINOR_MAX } from "../constants.ts";
 
 export type Attribute = readonly [name: string, value: Uint8Array];
 
@@ -33,20 +22,8 @@ export interface Entry {
   readonly attributes?: readonly Attribute[];
 }
 
-export const TYPE_BITS: Readonly<Record<FileType, number>> = {
-  reg: S_IFREG,
-  dir: S_IFDIR,
-  lnk: S_IFLNK,
-  fifo: S_IFIFO,
-  chr: S_IFCHR,
-  blk: S_IFBLK,
-  sock: S_IFSOCK,
-};
-
 /** The most entries that one source may make. */
 export const ENTRIES_MAX = 1_000_000;
-/** The greatest user or group id. One more is the -1 that tells chown to leave an id alone. */
-export const ID_MAX = 2 ** 32 - 2;
 /** The last second of the year 9999. */
 export const TIME_MAX = 253_402_300_799;
 export const SECOND_NS = 1e9;

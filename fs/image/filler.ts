@@ -2,13 +2,14 @@
  * Puts entries into a filesystem, by system calls. Paths are resolved by the simulated kernel, so
  * neither `..` nor a symbolic link can lead out of the image.
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { ID_MAX } from "../../kernel/credentials.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { quote } from "../../kernel/text.ts";
-import { O_CREAT, O_EXCL, O_TRUNC, O_WRONLY, S_ISGID } from "../constants.ts";
+import { O_CREAT, O_EXCL, O_TRUNC, O_WRONLY, S_ISGID, typeBits } from "../constants.ts";
 import { typeName } from "../inode.ts";
 import { checkFs, codeOf, ifPresent, type ImageFs, type ImageWarning } from "./calls.ts";
-import { ENTRIES_MAX, type Entry, ID_MAX, SECOND_NS, TIME_MAX, TYPE_BITS } from "./entry.ts";
+import { ENTRIES_MAX, type Entry, SECOND_NS, TIME_MAX } from "./entry.ts";
 
 export function parentOf(path: string): string {
   return path.slice(0, path.lastIndexOf("/")) || "/";
@@ -156,7 +157,7 @@ export class Filler {
     const { fs } = this;
     if (type === "dir") fs.mkdir(path, 0o700);
     else if (type === "reg") this.#open(path, O_CREAT | O_EXCL, source);
-    else if (type !== "lnk") fs.mknod(path, TYPE_BITS[type] | 0o600, rdev);
+    else if (type !== "lnk") fs.mknod(path, typeBits(type) | 0o600, rdev);
     else if (target !== "" && !target.includes("\0")) fs.symlink(target, path);
     else throw new InputError(`the symbolic link ${quote(path)} cannot lead to ${quote(target)}`);
   }

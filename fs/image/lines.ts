@@ -1,6 +1,6 @@
 /** What device tables and gen_init_cpio lists share: lines of words, and the numbers in them. */
-import { type Input, readLines } from "../../kernel/input.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { type Input, readLines } from "../../kernel/input/text.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { octal, quote } from "../../kernel/text.ts";
 import { PERMISSION_BITS } from "../constants.ts";
 import { blameInput, type ImageWarning } from "./calls.ts";

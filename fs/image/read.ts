@@ -1,13 +1,13 @@
 /** Opens an archive, or several end to end as in an initramfs, each gzipped or not. */
-import type { Input } from "../../kernel/input.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import type { Input } from "../../kernel/input/text.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { encode } from "../../kernel/text.ts";
-import { ByteReader } from "../../kernel/byte_reader.ts";
+import { ByteReader } from "../../kernel/input/byte_reader.ts";
 import { blameInput, type ImageFs, type ImageWarning } from "./calls.ts";
 import { type Keep, keepInMemory } from "./contents.ts";
 import { isCpio, readCpio } from "./cpio_read.ts";
 import { Filler } from "./filler.ts";
-import { gunzip, isGzip } from "../../kernel/gzip/gzip.ts";
+import { gunzip, isGzip } from "../../kernel/input/gzip/gzip.ts";
 import { BLOCK, isTar } from "./tar_header.ts";
 import { readTar } from "./tar_read.ts";
 

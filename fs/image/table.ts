@@ -1,15 +1,16 @@
 /** Applies a device table as one of four tools would, and says where that tool keeps quiet. */
 import { checkObject, checkOneOf } from "../../kernel/check.ts";
 import type { FileType } from "../../kernel/dialect.ts";
-import type { Input } from "../../kernel/input.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import type { Input } from "../../kernel/input/text.ts";
+import { ID_MAX } from "../../kernel/credentials.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 import { major, minor } from "../constants.ts";
 import { typeName } from "../inode.ts";
 import type { Status } from "../inspect.ts";
 import { ifPresent, type ImageFs, type ImageWarning } from "./calls.ts";
 import { CAPABILITY, withCapabilities } from "./capabilities.ts";
-import { deviceOf, ID_MAX, isDevice } from "./entry.ts";
+import { deviceOf, isDevice } from "./entry.ts";
 import { Filler, parentOf } from "./filler.ts";
 import { applyLines, wordsOf } from "./lines.ts";
 import { walk } from "./survey.ts";

@@ -2,7 +2,7 @@
  * The fields of a device table's line. Each tool reads them with one sscanf, which stops at the
  * first that is not a number and leaves the rest 0. So `-` does not mean "the default".
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 import { PERMISSION_BITS } from "../constants.ts";
 import { type AccountFile, readAccounts } from "./accounts.ts";

@@ -1,8 +1,8 @@
 /** The 512-byte header of a tar archive, and the pax records that extend it. */
 import type { FileType } from "../../kernel/dialect.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { concat, decode, encode } from "../../kernel/text.ts";
-import { untilNul } from "../../kernel/byte_reader.ts";
+import { untilNul } from "../../kernel/input/byte_reader.ts";
 
 export const BLOCK = 512;
 export const XATTR = "SCHILY.xattr.";

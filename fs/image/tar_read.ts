@@ -1,9 +1,9 @@
 /** Reads tar in its four forms: v7, ustar, GNU and pax. */
 import type { FileType } from "../../kernel/dialect.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { decode, quote } from "../../kernel/text.ts";
 import { PERMISSION_BITS } from "../constants.ts";
-import { type ByteReader, paddingFor, untilNul } from "../../kernel/byte_reader.ts";
+import { type ByteReader, paddingFor, untilNul } from "../../kernel/input/byte_reader.ts";
 import type { Keep } from "./contents.ts";
 import { type Attribute, deviceOf, isDevice } from "./entry.ts";
 import type { Filler } from "./filler.ts";

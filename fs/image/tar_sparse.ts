@@ -1,8 +1,8 @@
 /** Files with holes. bsdtar writes them unasked, in pax format 1.0; GNU tar does for `--sparse`. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { FileSource } from "../../kernel/page_object.ts";
 import { decode } from "../../kernel/text.ts";
-import type { ByteReader } from "../../kernel/byte_reader.ts";
+import type { ByteReader } from "../../kernel/input/byte_reader.ts";
 import { type Extent, type Keep, withHoles } from "./contents.ts";
 import { BLOCK, numberAt } from "./tar_header.ts";
 

@@ -1,7 +1,7 @@
 /** Writes pax: ustar headers, with records before one only for what it has no room for. */
 import { concat, encode, quote } from "../../kernel/text.ts";
 import { major, minor } from "../constants.ts";
-import { paddingFor } from "../../kernel/byte_reader.ts";
+import { paddingFor } from "../../kernel/input/byte_reader.ts";
 import type { ImageFs } from "./calls.ts";
 import { contentsOf, type Name } from "./survey.ts";
 import {

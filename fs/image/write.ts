@@ -2,7 +2,7 @@
 import { checkObject, checkOneOf } from "../../kernel/check.ts";
 import type { ImageFs, ImageWarning } from "./calls.ts";
 import { fitCpio, writeCpio } from "./cpio_write.ts";
-import { gzip, rechunk } from "../../kernel/gzip/gzip.ts";
+import { gzip, rechunk } from "../../kernel/input/gzip/gzip.ts";
 import { type Name, survey } from "./survey.ts";
 import { fitTar, writeTar } from "./tar_write.ts";
 

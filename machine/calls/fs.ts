@@ -4,6 +4,7 @@ import type { FileSource } from "../../kernel/page_object.ts";
 import { decode, octal } from "../../kernel/text.ts";
 import * as attributes from "../../fs/attributes.ts";
 import { F_OK, O_RDONLY, SEEK_SET } from "../../fs/constants.ts";
+import * as context from "../../fs/context.ts";
 import * as create from "../../fs/create.ts";
 import * as descriptors from "../../fs/descriptors.ts";
 import * as inspect from "../../fs/inspect.ts";
@@ -22,6 +23,7 @@ import {
   data,
   device,
   fd,
+  id,
   int,
   long,
   mode,
@@ -171,8 +173,8 @@ function checkSource(field: string, value: unknown): FileSource {
 }
 
 const name = path(),
-  uid = int("uid"),
-  gid = int("gid"),
+  uid = id("uid"),
+  gid = id("gid"),
   offset = long("offset");
 const amount = long("count");
 const count: Param<number | Uint8Array> = {
@@ -185,6 +187,11 @@ const times = [
   optional(plain("atimeNs", checkAmount), undefined),
   optional(plain("mtimeNs", checkAmount), undefined),
 ] as const;
+/** A log that leaves it out means 0, as the recorder's C call would have it. */
+const openMode: Param<number> = {
+  ...optional(mode, 0o666),
+  fromLog: (json, readInteger) => mode.fromLog(json ?? 0, readInteger),
+};
 const options = plain("options", checkMountOptions);
 const status = { answer: loggedStatus }, bytes = { answer: decode };
 
@@ -204,9 +211,9 @@ export const FS_CALLS: Table<FsCalls> = {
   access: call("access", [name, optional(bits("how", /_OK$/), F_OK)], inspect.access),
   readlink: call("readlink", [name], inspect.readlink),
   readdir: call("readdir", [name], inspect.readdir),
-  chdir: call("chdir", [name], inspect.chdir),
-  getcwd: call("getcwd", [], inspect.getcwd),
-  umask: call("umask", [mode], inspect.umask, { answer: octal }),
+  chdir: call("chdir", [name], context.chdir),
+  getcwd: call("getcwd", [], context.getcwd),
+  umask: call("umask", [mode], context.umask, { answer: octal }),
 
   chmod: call("chmod", [name, mode], attributes.chmod),
   lchmod: call("lchmod", [name, mode], attributes.lchmod),
@@ -220,7 +227,7 @@ export const FS_CALLS: Table<FsCalls> = {
   getxattr: call("getxattr", [name, text("name")], attributes.getxattr, bytes),
   listxattr: call("listxattr", [name], attributes.listxattr),
 
-  open: call("open", [name, optional(bits("flags", /^O_/), O_RDONLY), optional(mode, 0o666)], open),
+  open: call("open", [name, optional(bits("flags", /^O_/), O_RDONLY), openMode], open),
   close: call("close", [fd], descriptors.close),
   dup: call("dup", [fd], descriptors.dup),
   dup2: call("dup2", [fd, int("target")], descriptors.dup2),

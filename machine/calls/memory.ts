@@ -9,15 +9,16 @@ import {
 } from "../../kernel/check.ts";
 import type { Failure } from "../../kernel/failure.ts";
 import * as mapping from "../../kernel/mapping.ts";
-import { MAP_ANONYMOUS, MAP_PRIVATE, PROT_READ, PROT_WRITE } from "../../kernel/mman.ts";
+import { PROT_READ, PROT_WRITE } from "../../kernel/mman.ts";
 import { swapOut } from "../../kernel/move.ts";
 import type { Op } from "../../kernel/op.ts";
 import { mlock, mprotect, munlock } from "../../kernel/protection.ts";
 import * as run from "../../kernel/reference_run.ts";
 import { decode } from "../../kernel/text.ts";
+import { rawTransfer } from "../../kernel/raw_io.ts";
 import * as wiring from "../../kernel/wiring.ts";
 import type { PageUse } from "../../kernel/wiring.ts";
-import { mmap } from "../../fs/open.ts";
+import { mmap } from "../../fs/map.ts";
 import { pageMap, pageNodes } from "../../numa/inspect.ts";
 import { call, type Table } from "../call.ts";
 import {
@@ -56,7 +57,7 @@ export interface SweepOptions extends ReferenceOptions {
 export interface MemoryCalls {
   /**
    * Maps memory and returns its address. With the address 0 the kernel picks one. By default the
-   * memory is private, anonymous, readable and writable.
+   * memory is private, readable and writable, and anonymous unless there is a descriptor.
    *
    * @example
    * ```ts
@@ -210,7 +211,7 @@ export const MEMORY_CALLS: Table<MemoryCalls> = {
   mmap: call("mmap", [
     ...range,
     optional(protection, PROT_READ | PROT_WRITE),
-    optional(bits("flags", /^MAP_/), MAP_PRIVATE | MAP_ANONYMOUS),
+    optional(bits("flags", /^MAP_/), undefined),
     optional(int("fd"), -1),
     optional(long("offset"), 0),
   ], mmap),
@@ -242,8 +243,8 @@ export const MEMORY_CALLS: Table<MemoryCalls> = {
 
   dedicate: call("dedicate", [...range, use], wiring.dedicate),
   undedicate: call("undedicate", [...range, use], wiring.undedicate),
-  rawIn: call("raw_in", [address, data], toMemory(wiring.rawTransfer)),
-  rawOut: call("raw_out", shortRange, fromMemory(wiring.rawTransfer), { answer: decode }),
+  rawIn: call("raw_in", [address, data], toMemory(rawTransfer)),
+  rawOut: call("raw_out", shortRange, fromMemory(rawTransfer), { answer: decode }),
   swapOut: call("swap_out", range, swapOut),
   markBad: call("mark_bad", [address], wiring.markBad, own),
 

@@ -4,6 +4,7 @@ import { Failure } from "../../kernel/failure.ts";
 import { fault } from "../../kernel/fault.ts";
 import { pagesOf } from "../../kernel/mapping.ts";
 import { type Op, settle } from "../../kernel/op.ts";
+import { RegularFile } from "../../fs/inode.ts";
 import * as io from "../../fs/io.ts";
 import { migrRangeMigrate } from "../../numa/migrate.ts";
 import { mldsetCreate } from "../../numa/mld.ts";
@@ -17,7 +18,7 @@ function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataV
   return (yield* copy(caller, from, bytes, false)) ?? new DataView(bytes.buffer);
 }
 
-/** The whole buffer is checked first, so that a bad pointer loses no bytes of a FIFO. */
+/** All that may be filled is checked first, so that a bad pointer loses no bytes of a FIFO. */
 function* readInto(
   caller: Proc,
   fd: number,
@@ -25,8 +26,12 @@ function* readInto(
   count: number,
   offset?: number,
 ): Op<Failure | number> {
-  const file = caller.descriptors.peek(fd), { first, end } = pagesOf(caller, buffer, count);
+  const file = io.fileFor(caller, fd, "reading", offset);
   if (file instanceof Failure) return file;
+  const left = file.inode instanceof RegularFile
+    ? file.inode.size - (offset ?? file.offset)
+    : count;
+  const { first, end } = pagesOf(caller, buffer, Math.max(Math.min(count, left), 0));
   for (let page = first; page < end; page++) {
     const failure = yield* fault(caller, page, true);
     if (failure) return badAddress(buffer, failure.explain());
@@ -44,7 +49,7 @@ function* writeFrom(
   count: number,
   offset?: number,
 ): Op<Failure | number> {
-  const file = caller.descriptors.peek(fd),
+  const file = io.fileFor(caller, fd, "writing", offset),
     view = file instanceof Failure ? file : yield* copyIn(caller, buffer, count);
   return view instanceof Failure
     ? view

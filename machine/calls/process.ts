@@ -5,7 +5,7 @@ import { sleep } from "../../kernel/op.ts";
 import { runOn, signal } from "../../kernel/process.ts";
 import { call, type Table } from "../call.ts";
 import { exec, exit, fork, sproc } from "../lifecycle.ts";
-import { bits, int, list, optional, path, pid, plain } from "../params.ts";
+import { bits, id, int, list, optional, path, pid, plain } from "../params.ts";
 import { PR_SALL } from "../share.ts";
 import type { Proc } from "../system.ts";
 
@@ -48,7 +48,7 @@ export interface ProcessCalls<Child> {
   setgroups(groups: readonly number[]): void;
 }
 
-const uid = int("uid"), gid = int("gid");
+const uid = id("uid"), gid = id("gid");
 const child = { answer: (process: Proc): number => process.pid };
 
 export const PROCESS_CALLS: Table<ProcessCalls<Proc>> = {

@@ -1,5 +1,5 @@
 /** By page: who touched it first, and how many remote misses it drew. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { ascending } from "../../numa/topologies/facts.ts";
 import type { RemoteRange } from "./result.ts";
 

@@ -12,12 +12,11 @@ import {
   wrongValue,
 } from "../../kernel/check.ts";
 import type { CostOptions } from "../../kernel/costs.ts";
-import type { Input } from "../../kernel/input.ts";
+import type { Input } from "../../kernel/input/text.ts";
 import { NO_NODE, type Topology, type TopologyDescription } from "../../kernel/topology.ts";
-import { preset } from "../../numa/presets.ts";
 import type { TopologyReading } from "../../numa/topologies/reading.ts";
 import { type WorkloadName, WORKLOADS } from "../../numa/traces/workloads.ts";
-import { checkHardware } from "../hardware.ts";
+import { checkHardware, descriptionOf } from "../hardware.ts";
 import type { Hardware } from "../system.ts";
 import { type Candidate, checkPolicy, defaultPolicies, type ScriptedPolicy } from "./policies.ts";
 import { REPLAY_DIALECT } from "./replay.ts";
@@ -102,17 +101,18 @@ function checkSource(
 
 export function checkOptions(options: CompareOptions): Plan {
   const given: Partial<CompareOptions> = checkObject("options", options, KEYS);
-  const machine = typeof given.topology === "string"
-    ? preset("topology", given.topology)
-    : checkObject("topology", given.topology);
-  const { description = machine, notes = [] } = machine as Partial<TopologyReading>;
+  const description = descriptionOf("topology", given.topology);
+  const { notes = [] } = given.topology as Partial<TopologyReading>;
   const { pageSize, cacheSize, costs = {}, onProgress } = given;
+  if (cacheSize !== undefined && checkObject("costs", costs).cacheSize !== undefined) {
+    throw new TypeError("need only one of cacheSize and costs.cacheSize");
+  }
   const hardware = checkHardware({
     topology: pageSize === undefined
       ? description
       : { ...description, pageSize: checkPowerOfTwo("the page size", pageSize, 512, 2 ** 24) },
     costs: cacheSize === undefined ? costs : {
-      ...checkObject("costs", costs),
+      ...costs,
       cacheSize: checkInteger("the cache size", checkSize("the cache size", cacheSize), 0, 2 ** 32),
     },
   });

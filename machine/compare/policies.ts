@@ -1,6 +1,6 @@
 /** From a policy's name, or a user's functions, to the kernel's own policy objects. */
 import { checkFunction, checkObject, checkString, wrongValue } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import type { Policy } from "../../kernel/policy.ts";
 import { NO_NODE, type Topology } from "../../kernel/topology.ts";
 import { formatIds } from "../../kernel/units.ts";
@@ -38,7 +38,7 @@ export const FIRST_TOUCH = "first-touch";
 const DEFAULT_THRESHOLD = 3;
 const NAMES = "first-touch, interleave[:NODES], bind:NODES, preferred:NODE or migrate[:PERCENT]";
 
-export function memoryNodes({ nodes }: Topology): number[] {
+function memoryNodes({ nodes }: Topology): number[] {
   return nodes.filter((node) => node.memoryBytes > 0).map((node) => node.id);
 }
 

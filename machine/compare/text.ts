@@ -31,10 +31,16 @@ export function someIds(ids: readonly number[]): string {
   return runs.length > LISTED_MAX ? `${runs.slice(0, LISTED_MAX).join()},…` : runs.join();
 }
 
+function counted(amount: number, noun: string): string {
+  return amount === 1 ? `1 ${noun}` : `${count(amount)} ${noun}s`;
+}
+
 export function describeSetting({ machine, trace }: Comparison): string {
   const cpus = machine.nodes.reduce((sum, node) => sum + node.cpus.length, 0);
-  return `${count(trace.references)} references by ${plural(trace.threads.length, "thread")} to ` +
-    `${count(trace.pages)} pages of ${formatBytes(machine.pageSize)}, on ` +
+  return `${counted(trace.references, "reference")} by ${
+    plural(trace.threads.length, "thread")
+  } to ` +
+    `${counted(trace.pages, "page")} of ${formatBytes(machine.pageSize)}, on ` +
     `${plural(machine.nodes.length, "node")} with ${plural(cpus, "CPU")} and ` +
     `${formatBytes(machine.cacheSize)} of cache for each CPU.`;
 }

@@ -1,5 +1,5 @@
 /** What every topology reader produces, and the pieces that they share. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 import { CPUS_MAX, NODES_MAX } from "../../kernel/topology.ts";
 import { isElided } from "../pasted.ts";

@@ -2,7 +2,7 @@
  * Reads hwloc's XML, versions 1 to 3. Nodes and CPUs go by `os_index`, the system's own numbers.
  * Version 1 has its matrix in document order, as multiples of a base; later ones list the order.
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 import { CPUS_MAX } from "../../kernel/topology.ts";
 import { formatIds } from "../../kernel/units.ts";

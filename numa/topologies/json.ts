@@ -1,6 +1,6 @@
 /** Reads what `kernlet topology --json` prints, so that a reading can be edited and used again. */
 import { checkAmount, checkInteger, checkList, checkObject } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { CPUS_MAX } from "../../kernel/topology.ts";
 import { ascending, type Facts, NodeSet } from "./facts.ts";
 

@@ -2,7 +2,7 @@
  * Reads `lscpu`, which gives each node's CPUs and nothing else. Its labels may be translated, but
  * all keep the word NUMA: with a number in it, the label is a node's; without, the count of nodes.
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { formatIds } from "../../kernel/units.ts";
 import { isElided } from "../pasted.ts";
 import { ascending, type Facts, type Line, NodeSet, parseIds } from "./facts.ts";

@@ -1,5 +1,5 @@
 /** Reads `numactl --hardware`. It says what it will list, so a file that is cut off can be told. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { plural, quote } from "../../kernel/text.ts";
 import { NODES_MAX } from "../../kernel/topology.ts";
 import { formatIds } from "../../kernel/units.ts";
@@ -75,7 +75,10 @@ function readRow(what: string, first: string, { rest, number }: Wrapped, count: 
     throw new InputError(`${what} has ${quote(stray)}, need a number`, number);
   }
   if (words.length === count) return words.map(Number);
-  throw new InputError(`${what} has ${plural(words.length, "number")}, need ${count}`, number);
+  throw new InputError(
+    `${what} has ${plural(words.length, "number")}, need ${count}; the file may be cut off`,
+    number,
+  );
 }
 
 /** `lines` start at "node distances:". */

@@ -1,6 +1,6 @@
 /** Tells the topology formats apart by their content. */
-import { type Input, readText } from "../../kernel/input.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { type Input, readText } from "../../kernel/input/text.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { concat, decode } from "../../kernel/text.ts";
 import { formatBytes } from "../../kernel/units.ts";
 import { plain, plainLine } from "../pasted.ts";

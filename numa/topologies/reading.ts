@@ -1,5 +1,5 @@
 /** From what a file says to a machine that can boot, with a note for each gap that is filled. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { plural } from "../../kernel/text.ts";
 import { Topology, type TopologyDescription } from "../../kernel/topology.ts";
 import { formatBytes, formatIds } from "../../kernel/units.ts";
@@ -24,7 +24,7 @@ export interface TopologyReading {
   readonly distances: readonly (readonly number[])[] | null;
   /** The defaults that fill the file's gaps, and anything odd in it, as sentences. */
   readonly notes: readonly string[];
-  /** The machine with its gaps filled, for the builder's `topology`. */
+  /** The machine with its gaps filled. */
   readonly description: TopologyDescription;
 }
 

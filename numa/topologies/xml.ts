@@ -1,5 +1,5 @@
 /** As much of XML as hwloc writes: elements, attributes and text. No entity is ever expanded. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 
 const DEPTH_MAX = 256;

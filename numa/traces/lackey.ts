@@ -2,7 +2,7 @@
  * Reads the log of Valgrind's lackey tool. Nearly all of it is lines such as `I  00403f55,1` and
  * ` L 1fff000d30,8`, which are read straight from the bytes. Any other line is read as text.
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { plural, quote } from "../../kernel/text.ts";
 import { NEWLINE, Reader, RECORD_WITH_VALGRIND } from "./reader.ts";
 import { LOAD, MODIFY, STORE, type Thread } from "./tape.ts";

@@ -1,5 +1,5 @@
 /** Reads `perf mem report -D`. Its header names the columns; rows have blanks, or commas with -x. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { Reader } from "./reader.ts";
 import { FAULT, LOAD, STORE } from "./tape.ts";
 

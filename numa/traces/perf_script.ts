@@ -7,7 +7,7 @@
  * the same. So a sample counts only if both numbers are there. It may run over several lines, by
  * wrapping or by a call chain, and is read when the next one starts.
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { quote } from "../../kernel/text.ts";
 import { Reader, RECORD_WITH_PERF } from "./reader.ts";
 import { FAULT, LOAD, STORE } from "./tape.ts";
@@ -45,7 +45,8 @@ function sampleOf(text: string, line: number): Sample | undefined {
 }
 
 export function isPerfScript(text: string): boolean {
-  return !text.startsWith("#") &&
+  // numactl's "node 0 cpus: 0 1" would pass for a sample.
+  return !/^(#|node \d+ (cpus|size|free):)/.test(text) &&
     (TIME.test(text) || ADDRESS.test(sampleOf(text, 0)?.rest ?? ""));
 }
 

@@ -1,6 +1,6 @@
 /** Tells the trace formats apart by their content, and streams a file through its reader. */
-import { type Input, peek, readText } from "../../kernel/input.ts";
-import { InputError } from "../../kernel/input_error.ts";
+import { type Input, peek, readText } from "../../kernel/input/text.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { decode } from "../../kernel/text.ts";
 import { plainLine } from "../pasted.ts";
 import { CsvReader, isCsv } from "./csv.ts";

@@ -1,5 +1,5 @@
 /** What the readers of traces have in common. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { decode } from "../../kernel/text.ts";
 import { plainLine } from "../pasted.ts";
 import type { Tape } from "./tape.ts";

@@ -1,5 +1,5 @@
 /** What a trace turned out to hold, and so what it can show. */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 import { FAULT, LOAD, MODIFY, STORE, type Tape } from "./tape.ts";
 
 export interface TraceSummary {

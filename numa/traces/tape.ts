@@ -2,7 +2,7 @@
  * What every source of accesses writes to. A tape holds one batch in typed arrays, hands it on
  * when it is full, and fills the same arrays again, so a trace of any length takes the same memory.
  */
-import { InputError } from "../../kernel/input_error.ts";
+import { InputError } from "../../kernel/input/error.ts";
 
 /** The kinds of access. One that is LOAD or below only reads. */
 export const FAULT = 0;

@@ -91,7 +91,9 @@ const env = {
   DENO_NO_UPDATE_CHECK: "1",
   KERNLET_DENO: deno,
 };
-if (name === "deno") run(deno, [args[0], "-c", config, ...args.slice(1)], { env });
-else {run(deno, ["task", "--quiet", "-c", config, ...name === undefined ? [] : [name, ...args]], {
-    env,
-  });}
+const task = name === undefined ? [] : [name, ...args];
+const command = name === "deno"
+  ? [args[0], "-c", config, ...args.slice(1)]
+  : ["task", "--quiet", "-c", config, ...task];
+// npm runs a script in the project's root, but a user's paths start from where they are.
+run(deno, command, { env, cwd: process.env.INIT_CWD });

@@ -4,8 +4,8 @@
  */
 import { ByteReader } from "./byte_reader.ts";
 import { gunzip, isGzip } from "./gzip/gzip.ts";
-import { InputError } from "./input_error.ts";
-import { concat, decode, encode } from "./text.ts";
+import { InputError } from "./error.ts";
+import { concat, decode, encode } from "../text.ts";
 
 /** A file's contents: whole, or as a stream of chunks. */
 export type Input = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;

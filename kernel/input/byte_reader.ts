@@ -1,6 +1,6 @@
 /** Takes a stream of chunks apart at any byte. */
-import { InputError } from "./input_error.ts";
-import { concat } from "./text.ts";
+import { InputError } from "./error.ts";
+import { concat } from "../text.ts";
 
 export class ByteReader {
   /** The bytes in hand, of which those before `at` have been taken. */

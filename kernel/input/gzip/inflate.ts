@@ -2,7 +2,7 @@
  * A DEFLATE decompressor. An initramfs may go on after its gzip data, with padding or another
  * archive, and `DecompressionStream` neither allows that nor says where the data ended.
  */
-import { InputError } from "../input_error.ts";
+import { InputError } from "../error.ts";
 import { type ByteReader, cutShort } from "../byte_reader.ts";
 import {
   codesFor,

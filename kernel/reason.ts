@@ -1,0 +1,25 @@
+/** The cause of an error. docs/errors.md has them by code; a later release may add more. */
+// deno-fmt-ignore
+export type Reason =
+  | "address-space-full" | "already-migrating" | "attribute-holder" | "attribute-name-too-long"
+  | "attribute-namespace" | "attribute-too-large" | "bad-address" | "bad-argument" | "bad-device"
+  | "bad-handle" | "bad-id" | "bad-page" | "bad-type" | "base-pages-only" | "block-quota"
+  | "cannot-fault-in" | "cannot-place" | "cross-device" | "descriptor-mode" | "device-stalled"
+  | "directory-removed" | "disk-failing" | "driver-refused" | "empty-path" | "execute-denied"
+  | "exists" | "expansion-too-long" | "file-refused" | "file-too-large" | "foreign-group"
+  | "foreign-id" | "handle-table-full" | "inode-quota" | "into-itself" | "is-a-directory"
+  | "link-down" | "link-limit" | "link-to-directory" | "list-too-long" | "locked-by-sharer"
+  | "locked-range" | "misplaced-page" | "mount-in-use" | "mount-point" | "name-too-long"
+  | "needs-root" | "negative" | "no-attribute" | "no-blocks" | "no-cache-colouring" | "no-driver"
+  | "no-entry" | "no-follow" | "no-inodes" | "no-longer-owned" | "no-mlds" | "no-name"
+  | "no-page-table-entry" | "no-reader" | "no-such-call" | "no-such-cpu" | "no-such-node"
+  | "no-such-process" | "no-usable-node" | "node-full" | "nodev" | "not-a-directory"
+  | "not-a-mount-point" | "not-a-regular-file" | "not-a-symlink" | "not-empty" | "not-executable"
+  | "not-mappable" | "not-mapped" | "not-open" | "not-owner" | "not-placed" | "not-resident"
+  | "not-seekable" | "not-user-address" | "open-for-writing" | "out-of-memory" | "page-table-locked"
+  | "past-end-of-file" | "path-too-long" | "protected-create" | "protected-hardlink"
+  | "protected-symlink" | "protection" | "raw-io" | "read-denied" | "read-only" | "rmap-locked"
+  | "search-denied" | "second-hop" | "signal" | "socket" | "special-on-nfs" | "sticky-directory"
+  | "swapping-in" | "too-few-affinities" | "too-large-to-read" | "too-many-groups" | "too-many-open"
+  | "too-many-symlinks" | "trailing-slash" | "unaligned" | "unknown-policy" | "use-count-mismatch"
+  | "use-mkdir" | "vnode-page-changed" | "would-block" | "write-denied";
