@@ -62,9 +62,26 @@ export async function readingFile<T>(
   }
 }
 
+/** Ends the program when its results have nowhere to go. A reader that has seen enough is no error. */
+export function outputFailed(error: Error & { code?: string }): never {
+  if (error.code === "EPIPE") process.exit(0);
+  warn(`kernlet: standard output: ${HOST_ERRORS[error.code ?? ""] ?? error.message}`);
+  process.exit(2);
+}
+
+/** Writes to standard output. Returns false if it should be left to drain. */
+export function writeOut(data: string | Uint8Array): boolean {
+  try {
+    return process.stdout.write(data);
+  } catch (error) {
+    // Deno throws what Node emits as an event.
+    return outputFailed(error as Error);
+  }
+}
+
 /** Writes a line of results. */
 export function print(text: string): void {
-  process.stdout.write(`${text}\n`);
+  writeOut(`${text}\n`);
 }
 
 /** Writes a warning or an error. */

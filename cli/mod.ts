@@ -10,7 +10,7 @@ import { InputError } from "../kernel/input/error.ts";
 import { quote } from "../kernel/text.ts";
 import { type Command, UsageError } from "./command.ts";
 import { compare } from "./compare.ts";
-import { blameFile, print, warn } from "./host.ts";
+import { outputFailed, print, warn } from "./host.ts";
 import { image } from "./image.ts";
 import { replay } from "./replay.ts";
 import { serve } from "./serve.ts";
@@ -52,13 +52,6 @@ async function dispatch([name, ...rest]: readonly string[]): Promise<number> {
   } else if (rest.some(asksHelp)) print(command.help);
   else return await command.run(rest);
   return 0;
-}
-
-/** Ends the program when its results have nowhere to go. A reader that has seen enough is no error. */
-function outputFailed(error: Error & { code?: string }): void {
-  if (error.code === "EPIPE") process.exit(0);
-  warn(`kernlet: ${(blameFile("standard output", error) as Error).message}`);
-  process.exit(2);
 }
 
 /** Runs the command line `args`, without the program's name, and returns the exit status. */

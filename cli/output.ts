@@ -20,7 +20,7 @@ import process from "node:process";
 import { setImmediate } from "node:timers/promises";
 import { InputError } from "../kernel/input/error.ts";
 import { quote } from "../kernel/text.ts";
-import { onHost } from "./host.ts";
+import { onHost, writeOut } from "./host.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 const LINKS_MAX = 40;
@@ -94,6 +94,6 @@ export async function writeWhole(path: string, chunks: Iterable<Uint8Array>): Pr
 
 export async function writeToStdout(chunks: Iterable<Uint8Array>): Promise<void> {
   for (const chunk of chunks) {
-    if (!process.stdout.write(chunk)) await once(process.stdout, "drain");
+    if (!writeOut(chunk)) await once(process.stdout, "drain");
   }
 }

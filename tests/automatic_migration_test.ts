@@ -1,6 +1,6 @@
 // Reference counters, and what each field of the policy word does.
 import { assertAlmostEquals, assertEquals, assertLess } from "@std/assert";
-import { Machine } from "@kernlet/kernlet";
+import { Machine, MAP_ANONYMOUS, MAP_SHARED } from "@kernlet/kernlet";
 import {
   origin2000,
   origin3000,
@@ -276,4 +276,36 @@ Deno.test("first touch beats round-robin beats one node, and migration closes mo
   assertLess(firstTouch, roundRobin);
   assertLess(roundRobin, oneNode);
   assertLess(migrated - firstTouch, (oneNode - firstTouch) / 5);
+});
+
+Deno.test("a shared page moves only for a mapper whose own policy migrates", () => {
+  const machine = Machine.builder().topology(origin2000()).costs({ cacheSize: 0 }).build();
+  const p = machine.init, at = p.memory.mmap(0, PAGE, undefined, MAP_SHARED | MAP_ANONYMOUS);
+  p.memory.store(at, 1);
+  const [eager, idle, scripted] = [p.sproc(0), p.sproc(0), p.sproc(0)];
+  const migrationArgs = packPolicy({ baseEnabled: true, baseThreshold: 1 });
+  eager.numa.pmAttach(eager.numa.pmCreate({ migration: "MigrationControl", migrationArgs }), at, 1);
+  idle.numa.pmAttach(idle.numa.pmCreate({}), at, 1);
+  const asked: number[] = [];
+  scripted.numa.pmAttach(
+    scripted.numa.pmCreate({ migration: ({ node }) => void asked.push(node) }),
+    at,
+    1,
+  );
+  const from = (who: typeof p, node: number) => {
+    who.runOn(machine.nodes[node].cpus[0]);
+    who.memory.reference(Array(50).fill(at));
+    machine.audit();
+    return who.memory.pageNodes(at, 1)[0];
+  };
+  assertEquals([from(scripted, 3), asked.length], [0, 50]);
+  assertEquals([from(idle, 1), asked.length], [0, 50]);
+  assertEquals([from(eager, 0), from(eager, 2), from(eager, 2), asked.length], [0, 0, 2, 50]);
+});
+
+Deno.test("a page that comes back from swap on another node counts from its new home", () => {
+  const { p, at, from, statistics } = watched({});
+  p.memory.swapOut(at, PAGE);
+  assertEquals([from(2, 100), statistics().map((node) => node.interrupts)], [2, [0, 0, 0, 0]]);
+  assertEquals([from(0, 119), from(0, 1)], [2, 0]);
 });

@@ -2,7 +2,7 @@ import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { assertType, type IsExact } from "@std/testing/types";
 import { Machine, type MachineBuilder, type Mapping, PROT_READ } from "@kernlet/kernlet";
 import { makedev, S_IFCHR } from "@kernlet/kernlet/fs";
-import { challenge, origin200, origin2000, origin3000 } from "@kernlet/kernlet/numa";
+import { challenge, origin200, origin2000, origin3000, readTopology } from "@kernlet/kernlet/numa";
 import { refuses } from "./support.ts";
 
 Deno.test("a machine is scripted from end to end", () => {
@@ -175,4 +175,14 @@ Deno.test("machines, processes and reports show themselves", () => {
     [Symbol.for("Jupyter.display")]();
   assertEquals(bundle["text/plain"], Deno.inspect(p));
   assertStringIncludes(bundle["text/html"], "<pre>process 2 (&#60;p&#62;)");
+});
+
+Deno.test("a topology may be a preset's name, or what was read from a file", async () => {
+  const reading = await readTopology(
+    "NUMA node(s): 2\nNUMA node0 CPU(s): 0-1\nNUMA node1 CPU(s): 2\n",
+  );
+  const cpus = [reading, "origin2000:4"].map((topology) =>
+    Machine.builder().topology(topology).build().nodes.map((node) => node.cpus)
+  );
+  assertEquals(cpus, [[[0, 1], [2]], [[0, 1], [2, 3]]]);
 });

@@ -1,6 +1,6 @@
 import { assertEquals, assertRejects, assertStringIncludes, assertThrows } from "@std/assert";
 import { join } from "@std/path";
-import { InputError, Machine, MAP_SHARED, PROT_READ } from "@kernlet/kernlet";
+import { DeadlockError, InputError, Machine, MAP_SHARED, PROT_READ } from "@kernlet/kernlet";
 import { makedev, O_CREAT, O_RDWR, S_IFCHR } from "@kernlet/kernlet/fs";
 import {
   MPOL_F_ADDR,
@@ -210,4 +210,47 @@ Deno.test("what a log cannot hold is refused, not recorded wrongly", async () =>
   for (const flags of [0, 1]) racing.init.spawn("opener", ({ fs }) => fs.open("/p", flags));
   await racing.run();
   assertThrows(() => racing.callLog(), TypeError, "overlapped");
+});
+
+Deno.test("a call that threw spoils the recording", () => {
+  const machine = Machine.builder().record().build();
+  machine.init.fs.mkfifo("/p");
+  assertThrows(() => machine.init.fs.open("/p"), DeadlockError);
+  assertThrows(() => machine.callLog(), TypeError, "did not return");
+});
+
+Deno.test("a log may use unsigned ids, old names for modes, and open with no mode", async () => {
+  const log = `${HEADER}
+{"pid":1,"call":"open","args":["/f","O_CREAT"],"ret":0}
+{"pid":1,"call":"chown","args":["/f",-2,4294967295],"ret":0}
+{"pid":1,"call":"lstat","args":["/f"],"ret":{"mode":"0000","uid":4294967294,"gid":0}}
+{"pid":1,"call":"chmod","args":["/f","S_IREAD|S_IEXEC"],"ret":0}
+{"pid":1,"call":"lstat","args":["/f"],"ret":{"mode":"0500"}}`;
+  assertEquals(await replay(log), [5, []]);
+});
+
+Deno.test("replay warns once of a misspelt key, which checks nothing", async () => {
+  const line = `{"pid":1,"call":"rmdir","args":["/x"],"erno":"EPERM"}\n`;
+  const { code, stderr } = await kernlet(["replay", "-"], { stdin: `${HEADER}\n${line}${line}` });
+  assertEquals([code, stderr], [0, `-:2: warning: the key "erno" is unknown, and ignored\n`]);
+});
+
+Deno.test("after a header that it refuses, serve does not answer from the old machine", async () => {
+  const stdin = `${HEADER}\n{"calllog":1,"dialect":"vms"}\n{"pid":1,"call":"getuid","args":[]}\n`;
+  const { stdout } = await kernlet(["serve"], { stdin });
+  const keys = stdout.trim().split("\n").flatMap((answer) => Object.keys(JSON.parse(answer)));
+  assertEquals(keys, ["ret", "error", "error"]);
+});
+
+Deno.test({
+  name: "results that cannot be written are an error",
+  ignore: Deno.build.os !== "linux",
+  fn() {
+    const args = [Deno.execPath(), ...DENO_RUN, "-A", join(ROOT, "cli/mod.ts"), "--help"];
+    const { code, stderr } = new Deno.Command("sh", {
+      args: ["-c", `"$@" > /dev/full`, "sh", ...args],
+    }).outputSync();
+    assertEquals(code, 2);
+    assertStringIncludes(new TextDecoder().decode(stderr), "standard output");
+  },
 });

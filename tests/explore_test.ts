@@ -273,3 +273,17 @@ Deno.test("a scenario that cannot be searched is refused", async () => {
     "did something else on the same schedule",
   );
 });
+
+Deno.test("a run that never ends comes with its token, and a seed needs the random search", async () => {
+  const spin = async (schedule: Schedule) => {
+    const machine = origin.build();
+    machine.init.spawn("spinner", async ({ libc }) => {
+      while (await libc.stat("/never") < 0);
+    });
+    await machine.run(schedule);
+  };
+  const { bound, unfinished } = await explore(spin, { maxSteps: 20 });
+  assertEquals(bound, "steps");
+  assertStringIncludes(unfinished!.timeline, `stat("/never")`);
+  await assertRejects(() => explore(spin, { seed: 1 }), TypeError, `"random"`);
+});

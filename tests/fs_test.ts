@@ -296,3 +296,10 @@ Deno.test("a slow mount costs each call one reply, and a broken one fails open f
   refuses(() => root.read(fd, 1), "ENOLINK", "link-down");
   root.close(fd);
 });
+
+Deno.test("a name has one spelling, however its bytes were given", () => {
+  const { root } = boot();
+  root.mkdir("/m/\udcc3\udca9");
+  refuses(() => root.mkdir("/m/é"), "EEXIST", "exists");
+  assertEquals(root.readdir("/m"), ["é"]);
+});

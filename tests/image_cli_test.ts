@@ -137,6 +137,10 @@ Deno.test("bad usage or input names its cause, and leaves every file as it was",
       ["--root secret -o a.tar", `"secret": it is not a directory`],
       ["--table table --table-dialect yocto -o a.tar", "need one of buildroot"],
       ["--table table -o table --format tar", "is an input"],
+      ["--table table -o -", "needs --format"],
+      ["--table table -o new.tar/ --format tar", "not an ordinary file"],
+      ["--root root --table-dialect genext2fs -o a.tar", "needs a --table"],
+      ["--cpio-list table -o a.tar", "is it a device table?"],
       ["--table list -o a.tar", "list: line 1: the type is"],
       [
         "--cpio-list list -o a.tar",
@@ -219,3 +223,15 @@ Deno.test({
       else assertThrows(load, InputError, "is not UTF-8");
     }),
 });
+
+Deno.test("the output never replaces a file that goes into the image", () =>
+  inProject(async ({ at, image }) => {
+    host.writeFileSync(at("list"), "file /conf secret 644 0 0\n");
+    for (const line of ["--cpio-list list -o secret", "--root root -o root/bin/tool"]) {
+      const { code, stderr } = await image(`${line} --format tar`);
+      assertEquals(code, 2);
+      assertStringIncludes(stderr, "is an input");
+    }
+    const left = ["secret", "root/bin/tool"].map((path) => host.readFileSync(at(path), "utf8"));
+    assertEquals(left, ["secret\n", "tool\n"]);
+  }));

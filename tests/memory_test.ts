@@ -245,3 +245,35 @@ Deno.test("listeners hear events in order, may make calls, and can stop", () => 
     ],
   );
 });
+
+Deno.test("a store that finds no frame takes no block of the file", () => {
+  const { memory, fs, used } = boot("linux", [2]), fd = fs.open("/f", O_RDWR | O_CREAT);
+  fs.ftruncate(fd, PAGE);
+  const shared = memory.mmap(0, PAGE, RW, MAP_SHARED, fd), before = fs.fstat(fd);
+  memory.touch(memory.mmap(0, 2 * PAGE), 2 * PAGE);
+  refuses(() => memory.store(shared, 1), "ENOMEM", "out-of-memory");
+  assertEquals([fs.fstat(fd), used()], [before, [2]]);
+});
+
+Deno.test("a page stays while any of its mappers has locked it, or it is pinned", () => {
+  const { p, memory } = boot("linux"), at = memory.mmap(0, PAGE, RW, MAP_SHARED | MAP_ANONYMOUS);
+  memory.store(at, 1);
+  const child = p.fork();
+  child.memory.mlock(at, PAGE);
+  assertEquals(memory.swapOut(at, PAGE), 0);
+  child.exit();
+  assertEquals(memory.swapOut(at, PAGE), 1);
+
+  const irix = boot().memory, pinned = irix.mmap(0, PAGE);
+  irix.store(pinned, 7);
+  irix.mpin(pinned, PAGE);
+  refuses(() => irix.madvise(pinned, PAGE, MADV_DONTNEED), "EINVAL", "locked-range");
+  assertEquals(irix.load(pinned), 7);
+});
+
+Deno.test("mmap with a descriptor and no flags maps the file", () => {
+  const { memory, fs } = boot();
+  fs.writeFile("/f", "text");
+  const at = memory.mmap(0, PAGE, PROT_READ, undefined, fs.open("/f", O_RDONLY));
+  assertEquals(text(memory.read(at, 4)), "text");
+});

@@ -349,3 +349,28 @@ Deno.test("EBUSY: the file changes under the migration", () => {
     machine.audit();
   }
 });
+
+Deno.test("a move comes to the same whether or not anyone watches its steps", () => {
+  const [unwatched, watched] = [false, true].map((listen) => {
+    const { machine, p, at, migrate, nodes } = boot(), moves: unknown[] = [];
+    let locks = 0;
+    if (listen) machine.on("lock", () => locks++);
+    machine.on("migration", (event) => moves.push(event));
+    p.numa.pmAttach(p.numa.pmCreate({ migration: "MigrationRefcnt" }), at, 4 * PAGE);
+    p.memory.write(at + PAGE - 3, "across");
+    p.memory.sweep(at, 4 * PAGE);
+    const report = migrate();
+    assertEquals(locks > 0, listen);
+    return {
+      report,
+      moves,
+      nodes: nodes(),
+      again: { ...machine.measure(() => p.memory.sweep(at, 4 * PAGE)) },
+      counts: p.numa.referenceCounts(at, 4 * PAGE),
+      statistics: machine.nodeStatistics(),
+      bytes: p.memory.read(at, 4 * PAGE),
+      nowNs: machine.nowNs,
+    };
+  });
+  assertEquals(unwatched, watched);
+});

@@ -1,7 +1,7 @@
 // FIFOs and devices at work.
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { spy } from "@std/testing/mock";
-import { DeadlockError, Machine, SyscallError } from "@kernlet/kernlet";
+import { DeadlockError, Machine, MAP_SHARED, SyscallError } from "@kernlet/kernlet";
 import {
   type DeviceFile,
   makedev,
@@ -11,6 +11,7 @@ import {
   O_WRONLY,
   S_IFBLK,
   S_IFCHR,
+  SEEK_SET,
 } from "@kernlet/kernlet/fs";
 import { refuses } from "./support.ts";
 
@@ -128,5 +129,35 @@ Deno.test("a driver that misbehaves is an error of the script, and harms nothing
   fs.mknod("/d", S_IFCHR | 0o600, makedev(9, 0));
   assertThrows(() => fs.readFile("/d"), TypeError, "the result of the driver's read");
   assertThrows(() => fs.writeFile("/d", "x"), TypeError, "may make no system call");
+  machine.audit();
+});
+
+Deno.test("the zero device maps as fresh memory, and every offset of it is 0", () => {
+  const { fs, memory } = Machine.builder().dialect("linux").build().init;
+  fs.mknod("/zero", S_IFCHR | 0o666, makedev(1, 5));
+  fs.mknod("/full", S_IFCHR | 0o666, makedev(1, 7));
+  const zero = fs.open("/zero", O_RDWR), full = fs.open("/full", O_RDWR);
+  const at = memory.mmap(0, 1, undefined, MAP_SHARED, zero);
+  memory.store(at, 9);
+  assertEquals([memory.load(at), memory.load(at + 1), fs.lseek(zero, 100, SEEK_SET)], [9, 0, 0]);
+  refuses(() => memory.mmap(0, 1, undefined, MAP_SHARED, full), "ENODEV", "not-mappable");
+  refuses(() => fs.write(full, ""), "ENOSPC", "driver-refused");
+});
+
+Deno.test("a driver that throws on close, or misspells an error, leaves the kernel sound", () => {
+  const machine = Machine.builder().driver({
+    major: 9,
+    open: ({ minor }) => minor === 1 ? "EBSY" as never : undefined,
+    close() {
+      throw new Error("jammed");
+    },
+  }).build();
+  const child = machine.init.fork(), { fs } = child;
+  for (const unit of [0, 1]) fs.mknod(`/d${unit}`, S_IFCHR | 0o666, makedev(9, unit));
+  assertThrows(() => fs.open("/d1"), TypeError, "an error's name");
+  fs.open("/d0");
+  fs.open("/d0");
+  assertThrows(() => child.exit(), Error, "jammed");
+  refuses(() => fs.stat("/"), "ESRCH", "no-such-process");
   machine.audit();
 });

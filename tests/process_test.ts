@@ -161,3 +161,18 @@ Deno.test("the C face has the NUMA calls", () => {
   ]);
   assertEquals([linux.move_pages(0, [0], null, status, 0), status], [0, ["EFAULT"]]);
 });
+
+Deno.test("the C face checks a descriptor before a pointer, and only what a read would fill", () => {
+  const { fs, libc, memory } = Machine.builder().dialect("linux").build().init;
+  fs.writeFile("/f", "abc");
+  const end = memory.mmap(0, 4096) + 4096, status: Partial<Status> = {};
+  assertEquals([libc.read(fs.open("/f", O_WRONLY), 0, 1), libc.errno], [-1, 9]);
+  assertEquals([libc.write(fs.open("/f"), 0, 1), libc.errno], [-1, 9]);
+  assertEquals(libc.read(fs.open("/f"), end - 3, 100), 3);
+  assertEquals([libc.stat("/f", status), status.mode], [0, 0o100644]);
+});
+
+Deno.test("a method that is taken from its object says so", () => {
+  const { mkdir } = Machine.builder().build().init.fs;
+  assertThrows(() => mkdir("/d"), TypeError, "mkdir");
+});

@@ -10,12 +10,14 @@ import {
 import {
   type AsyncProcess,
   DeadlockError,
+  explore,
   Machine,
   type MachineEvent,
+  MAP_SHARED,
   type RunOptions,
   SyscallError,
 } from "@kernlet/kernlet";
-import { O_WRONLY } from "@kernlet/kernlet/fs";
+import { O_RDWR, O_WRONLY } from "@kernlet/kernlet/fs";
 import { origin2000 } from "@kernlet/kernlet/numa";
 import { PAGE_LOCK, SPACE_LOCK } from "../kernel/locks.ts";
 import { procOf } from "../machine/process_face.ts";
@@ -194,4 +196,58 @@ Deno.test("tasks sleep in simulated time, spawn others, and keep their own errno
   assertMatch((await machine.run()).timeline, /slow +sleep\(5000000000\) returns$/);
   assertEquals(order, ["child 2 17", "slow 2"]);
   assertGreater(machine.nowNs, 5e9);
+});
+
+Deno.test("a truncate that is abandoned part way leaves no page past the end", async () => {
+  let abandoned = 0;
+  for (let seed = 0; seed < 30; seed++) {
+    const machine = Machine.builder().build(), p = machine.init, length = 4 * 16384;
+    p.fs.writeFile("/f", new Uint8Array(length).fill(1));
+    const at = p.memory.mmap(0, length, undefined, MAP_SHARED, p.fs.open("/f", O_RDWR));
+    p.memory.touch(at, length);
+    let returned = false;
+    p.spawn("cutter", async ({ fs }) => {
+      await fs.truncate("/f", 0);
+      returned = true;
+    });
+    p.spawn("thrower", async ({ fs }) => {
+      for (let i = 0; i < 3; i++) await fs.stat("/");
+      throw new Error("stop");
+    });
+    await assertRejects(() => machine.run({ seed }), Error, "stop");
+    machine.audit();
+    const cut = p.fs.stat("/f").size === 0;
+    assertEquals(machine.nodeStatistics()[0].usedPages, cut ? 0 : 4);
+    if (cut && !returned) abandoned++;
+  }
+  assertGreater(abandoned, 0);
+});
+
+Deno.test("a call that cannot reach the step to pause at holds nothing afterwards", () => {
+  const { machine, p, at, mld } = boot();
+  const mover = p.pauseAt("migrate:copy", ({ numa }) => numa.migrRangeMigrate(at, 1, mld));
+  assertThrows(
+    () => p.pauseAt("unmap:page", ({ memory }) => memory.munmap(at, 1)),
+    DeadlockError,
+  );
+  mover.resume();
+  p.memory.munmap(at, 32768);
+  machine.audit();
+  assertEquals(machine.nodeStatistics().map((node) => node.usedPages), [0, 0, 0, 0]);
+});
+
+Deno.test("exec of a path in memory, against exit, leaks nothing in any schedule", async () => {
+  const search = await explore(async (schedule) => {
+    const machine = Machine.builder().build(), { init } = machine;
+    init.fs.writeFile("/program", "", 0o755);
+    const p = init.fork(), path = p.memory.mmap(0, 1);
+    p.memory.write(path, "/program\0");
+    p.memory.swapOut(path, 1);
+    p.spawn("exec", ({ libc }) => libc.exec(path));
+    p.spawn("exit", (self) => self.exit().catch(() => {}));
+    await machine.run(schedule);
+    machine.audit();
+    return machine.nodeStatistics()[0].usedPages;
+  });
+  assertEquals([search.failure, search.outcomes.map(({ value }) => value)], [undefined, [0]]);
 });
