@@ -2,7 +2,7 @@
 import { Volume } from "memfs";
 import { Machine } from "@kernlet/kernlet";
 import { O_CREAT, O_RDWR, O_WRONLY } from "@kernlet/kernlet/fs";
-import { expect, race, rate, ratioRow, type Row, weigh } from "./measure.ts";
+import { expect, keep, race, rate, ratioRow, type Row, weigh } from "./measure.ts";
 
 const FILES = 100_000;
 const PAYLOAD = new Uint8Array(4096).fill(7), BUFFER = new Uint8Array(4096);
@@ -98,7 +98,10 @@ function trial(fs: Subject): Record<keyof typeof TARGETS, number> {
 }
 
 export async function files(): Promise<Row[]> {
-  const [ours, theirs] = await race([() => trial(kernlet()), () => trial(memfs())]);
+  const [ours, theirs] = await race([
+    () => trial(keep("kernlet", kernlet())),
+    () => trial(keep("memfs", memfs())),
+  ]);
   return Object.entries(TARGETS).map(([work, least]) =>
     ratioRow(work, ours[work as never], theirs[work as never], least)
   );

@@ -9,9 +9,20 @@ import type { Row } from "./measure.ts";
 import { faults, references } from "./pages.ts";
 import { growth, size } from "./scale.ts";
 import { schedules } from "./schedules.ts";
+import { trace, traceGrowth } from "./traces.ts";
 
 const BENCHMARKS: ReadonlyMap<string, () => Row[] | Promise<Row[]>> = new Map(
-  Object.entries({ files, "file-memory": fileMemory, faults, references, schedules, size, growth }),
+  Object.entries({
+    files,
+    "file-memory": fileMemory,
+    faults,
+    references,
+    trace,
+    schedules,
+    size,
+    growth,
+    "trace-growth": traceGrowth,
+  }),
 );
 
 function inFreshProcess(name: string): Row[] {

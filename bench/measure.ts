@@ -50,7 +50,16 @@ export async function race<Name extends string>(
   });
 }
 
-const kept: unknown[] = [];
+const kept = new Map<string, unknown>();
+
+/**
+ * Keeps a round's subject alive until the next one of its name. If a forced collection found no
+ * object of a class, V8 would drop the code compiled for it, and every round would start cold.
+ */
+export function keep<T>(name: string, subject: T): T {
+  kept.set(name, subject);
+  return subject;
+}
 
 /** The bytes that what `make` returns keeps alive, on the heap and in buffers. */
 export function weigh(make: () => unknown): number {
@@ -60,9 +69,9 @@ export function weigh(make: () => unknown): number {
     return heapUsed + external;
   };
   const before = used();
-  kept.push(make());
+  keep("weighed", make());
   const after = used();
-  kept.pop();
+  kept.delete("weighed");
   return after - before;
 }
 
@@ -81,6 +90,18 @@ export function ratioRow(work: string, ours: number, theirs: number, least: numb
     result: times(ours / theirs),
     target: `>= ${times(least)}`,
     met: ours / theirs >= least,
+  };
+}
+
+/** A row for the rates at one size and at ten times that. */
+export function growthRow(what: string, count: number, small: number, large: number): Row {
+  return {
+    work: `time for each of 10 times ${count.toLocaleString("en")} ${what}`,
+    kernlet: perSecond(large),
+    baseline: perSecond(small),
+    result: `${(small / large).toFixed(2)}x`,
+    target: "<= 2.00x",
+    met: small / large <= 2,
   };
 }
 

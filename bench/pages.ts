@@ -1,7 +1,7 @@
 /** Faults beside the host's kernel, migration beside faults, and references beside a bare loop. */
 import { Machine } from "@kernlet/kernlet";
 import { Random } from "../kernel/random.ts";
-import { expect, race, rate, ratioRow, type Row } from "./measure.ts";
+import { expect, keep, race, rate, ratioRow, type Row } from "./measure.ts";
 
 const PAGE = 4096, GIB = 2 ** 30;
 
@@ -13,7 +13,9 @@ const builder = Machine.builder().topology({
 export async function faults(): Promise<Row[]> {
   const pages = GIB / PAGE;
   const [ours, host] = await race<"faults" | "moves">([() => {
-    const { memory, numa } = builder.build().init, at = memory.mmap(0, GIB), mld = numa.mldCreate();
+    const { memory, numa } = keep("faults", builder.build()).init,
+      at = memory.mmap(0, GIB),
+      mld = numa.mldCreate();
     numa.mldsetPlace(numa.mldsetCreate([mld]), { nodes: [1] });
     return {
       faults: rate(pages, () => memory.touch(at, GIB)),
@@ -61,7 +63,7 @@ function bareLoop(): (addresses: Float64Array) => number {
 }
 
 function kernletLoop(): (addresses: Float64Array) => number {
-  const machine = builder.build(), { memory, numa } = machine.init;
+  const machine = keep("references", builder.build()), { memory, numa } = machine.init;
   numa.pmSetdefault(numa.pmCreate({ migration: "MigrationRefcnt" }));
   expect(memory.mmap(BASE, SPAN), BASE);
   memory.mpin(BASE, SPAN);

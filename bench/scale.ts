@@ -2,7 +2,7 @@
 import { Machine, PROT_READ } from "@kernlet/kernlet";
 import { S_IFREG } from "@kernlet/kernlet/fs";
 import { origin2000 } from "@kernlet/kernlet/numa";
-import { expect, limitRow, perSecond, race, rate, type Row, weigh } from "./measure.ts";
+import { expect, growthRow, limitRow, race, rate, type Row, weigh } from "./measure.ts";
 
 const PAGE = 4096;
 const linux = Machine.builder().dialect("linux");
@@ -55,18 +55,6 @@ const GROWTH: Readonly<Record<string, readonly [count: number, work: (count: num
     memory.munmap(at, count * PAGE);
   }],
 };
-
-/** A row for the rates at one size and at ten times that. */
-export function growthRow(what: string, count: number, small: number, large: number): Row {
-  return {
-    work: `time for each of 10 times ${count.toLocaleString("en")} ${what}`,
-    kernlet: perSecond(large),
-    baseline: perSecond(small),
-    result: `${(small / large).toFixed(2)}x`,
-    target: "<= 2.00x",
-    met: small / large <= 2,
-  };
-}
 
 export async function growth(): Promise<Row[]> {
   const rows: Row[] = [];

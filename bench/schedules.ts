@@ -1,13 +1,13 @@
 /** How fast the explorer goes: a migration of four pages against stores to them. */
 import { explore, Machine, type Schedule } from "@kernlet/kernlet";
 import { origin2000 } from "@kernlet/kernlet/numa";
-import { expect, perSecond, race, type Row } from "./measure.ts";
+import { expect, keep, perSecond, race, type Row } from "./measure.ts";
 
 const SCHEDULES = 10_000, PAGE = 16384;
 const builder = Machine.builder().topology(origin2000());
 
 async function scenario(schedule: Schedule): Promise<void> {
-  const machine = builder.build(),
+  const machine = keep("machine", builder.build()),
     p = machine.init,
     at = p.memory.mmap(0, 4 * PAGE),
     mld = p.numa.mldCreate();

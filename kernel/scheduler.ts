@@ -39,7 +39,7 @@ export interface Moment {
 const PATIENCE = 10_000;
 
 /** The promise of a call's result. It knows whether it was awaited, which a native one does not. */
-export class Pending implements Promise<unknown> {
+class Pending implements Promise<unknown> {
   readonly [Symbol.toStringTag] = "Promise";
   resolve: ((value: unknown) => void) | undefined;
   reject: ((error: unknown) => void) | undefined;

@@ -56,10 +56,9 @@ export class LackeyReader extends Reader {
 
       // The newline that ends `bytes` stops each of these loops.
       let at = start + 3, address = 0;
-      if (fetch) { while (DIGITS[bytes[at]] !== NONE) at++; }
-      else {for (let digit; (digit = DIGITS[bytes[at]]) !== NONE; at++) {
-          address = address * 16 + digit;
-        }}
+      for (let digit; (digit = DIGITS[bytes[at]]) !== NONE; at++) {
+        if (!fetch) address = address * 16 + digit;
+      }
       if (at === start + 3 || bytes[at] !== COMMA || DIGITS[bytes[++at]] > 9) break;
       while (DIGITS[bytes[at]] <= 9) at++;
       if (bytes[at] === RETURN) at++;
