@@ -2,7 +2,7 @@
 import { Machine, PROT_READ } from "@kernlet/kernlet";
 import { S_IFREG } from "@kernlet/kernlet/fs";
 import { origin2000 } from "@kernlet/kernlet/numa";
-import { expect, growthRow, limitRow, race, rate, type Row, weigh } from "./measure.ts";
+import { expect, growthRow, keep, limitRow, race, rate, type Row, weigh } from "./measure.ts";
 
 const PAGE = 4096;
 const linux = Machine.builder().dialect("linux");
@@ -27,30 +27,32 @@ export function size(): Row[] {
   ];
 }
 
+const boot = (): Machine => keep("machine", linux.build());
+
 /** Each makes `count` of something, uses them and removes them. */
 const GROWTH: Readonly<Record<string, readonly [count: number, work: (count: number) => void]>> = {
   "files in one directory": [100_000, (count) => {
-    const { fs } = linux.build().init;
+    const { fs } = boot().init;
     for (let i = 0; i < count; i++) fs.mknod(`/f${i}`, S_IFREG | 0o644);
     for (let i = 0; i < count; i++) fs.stat(`/f${i}`);
     for (let i = 0; i < count; i++) fs.unlink(`/f${i}`);
   }],
   "mappings": [10_000, (count) => {
-    const { memory } = linux.build().init,
+    const { memory } = boot().init,
       starts = Array.from({ length: count }, () => memory.mmap(0, PAGE));
     for (const start of starts) memory.store(start, 1);
     for (const start of starts) memory.mprotect(start, PAGE, PROT_READ);
     for (const start of starts) memory.munmap(start, PAGE);
   }],
   "processes": [5000, (count) => {
-    const { init } = linux.build(), at = init.memory.mmap(0, 4 * PAGE);
+    const { init } = boot(), at = init.memory.mmap(0, 4 * PAGE);
     init.memory.touch(at, 4 * PAGE);
     const children = Array.from({ length: count }, () => init.fork());
     for (const child of children) child.memory.store(at, 2);
     for (const child of children) child.exit();
   }],
   "pages": [1_000_000, (count) => {
-    const { memory } = linux.build().init, at = memory.mmap(0, count * PAGE);
+    const { memory } = boot().init, at = memory.mmap(0, count * PAGE);
     memory.touch(at, count * PAGE);
     memory.munmap(at, count * PAGE);
   }],

@@ -40,11 +40,11 @@ function charge(
 
 /** Makes a reference that moves no data. Returns HIT, MUST_FAULT, or the node that served the miss. */
 export function reference(caller: Process, address: number, write: boolean): number {
-  const { pageSize } = caller.kernel, page = Math.floor(address / pageSize);
+  const { kernel } = caller, page = kernel.pageOf(address);
   const frame = translate(caller, page, write);
   return frame === MUST_FAULT
     ? frame
-    : charge(caller, frame, page, address & (pageSize - 1), write);
+    : charge(caller, frame, page, address & (kernel.pageSize - 1), write);
 }
 
 function* afterFault<T>(

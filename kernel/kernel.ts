@@ -21,6 +21,8 @@ export class Kernel {
   migrations = 0;
 
   readonly pageSize: number;
+  /** Exact, since the size is a power of two. Multiplying by it is quicker than dividing. */
+  readonly #pagesPerByte: number;
   readonly frames: Frames;
   readonly contents: Contents;
   readonly entries: Entries;
@@ -53,6 +55,7 @@ export class Kernel {
 
   constructor(readonly dialect: Dialect, readonly topology: Topology, readonly costs: Costs) {
     this.pageSize = topology.pageSize ?? dialect.pageSize;
+    this.#pagesPerByte = 1 / this.pageSize;
     this.frames = new Frames(topology, this.pageSize, (frame) => {
       this.contents.discard(frame);
       const watch = this.frames.watchOf(frame);
@@ -86,7 +89,7 @@ export class Kernel {
   }
 
   pageOf(address: number): number {
-    return Math.floor(address / this.pageSize);
+    return Math.floor(address * this.#pagesPerByte);
   }
 
   /** The first page that starts at or after `address`. */

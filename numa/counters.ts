@@ -12,7 +12,7 @@
  */
 import { movePageAtOnce } from "../kernel/move.ts";
 import { governingPolicy } from "../kernel/placement.ts";
-import type { Watcher } from "../kernel/policy.ts";
+import type { Policy, Watcher } from "../kernel/policy.ts";
 import type { Process } from "../kernel/process.ts";
 import { Rows } from "../kernel/rows.ts";
 import { type MigrationFunction, PolicyModule, scriptedNode } from "./policy_module.ts";
@@ -36,6 +36,10 @@ const UNPEG_PERIOD = 5;
 /** Its policy module's place in `#modules`, from 1. */
 const MODULE = 6;
 const COUNTS = 7;
+
+function policyOf(caller: Process, page: number): Policy {
+  return governingPolicy(caller, caller.space.regions.at(page), page);
+}
 
 export class Counters implements Watcher {
   #rows: Rows | undefined;
@@ -106,17 +110,18 @@ export class Counters implements Watcher {
     const { kernel } = caller,
       { words } = this.#rows!,
       row = kernel.frames.watchOf(frame);
-    const governs = this.#takeOver(caller, page, row);
+    if (this.#modules.length > 1) this.#takeOver(caller, page, row);
     const { fields, script } = this.#moduleOf(row), home = words[row + HOME], { node } = caller.cpu;
-    if (script) return this.#consult(governs ? script : undefined, caller, row, page);
+    if (script) return this.#consult(script, caller, row, page);
     if (kernel.nowNs >= this.#firstAgeingNs) this.#age(row);
 
     const set = row + COUNTS + (offset >> this.#setShift) * this.#perSet;
     const mine = set + (node >> this.#nodeShift), homes = set + (home >> this.#nodeShift);
     const count = words[mine] < this.#countMax ? ++words[mine] : words[mine];
     if (
-      governs && fields.baseEnabled && mine !== homes &&
-      count - words[homes] >= this.#percent * fields.baseThreshold
+      fields.baseEnabled && mine !== homes &&
+      count - words[homes] >= this.#percent * fields.baseThreshold &&
+      this.#governs(caller, page, row)
     ) {
       this.#restart(row, set, this.#perSet);
       this.#request(caller, row, page);
@@ -163,12 +168,13 @@ export class Counters implements Watcher {
   }
 
   /** Puts a page under the policy of the mapping that it was missed through, if that one counts. */
-  #takeOver(caller: Process, page: number, row: number): boolean {
-    const policy = governingPolicy(caller, caller.space.regions.at(page), page);
-    if (policy === this.#moduleOf(row)) return true;
-    if (!(policy instanceof PolicyModule && policy.needsCounters)) return false;
-    this.#assign(row, policy);
-    return true;
+  #takeOver(caller: Process, page: number, row: number): void {
+    const policy = policyOf(caller, page);
+    if (policy instanceof PolicyModule && policy.needsCounters) this.#assign(row, policy);
+  }
+
+  #governs(caller: Process, page: number, row: number): boolean {
+    return policyOf(caller, page) === this.#moduleOf(row);
   }
 
   #assign(row: number, module: PolicyModule): void {
@@ -211,7 +217,7 @@ export class Counters implements Watcher {
 
   /** A scripted policy sees one set of counters for the whole page, and no filter but its own. */
   #consult(
-    script: MigrationFunction | undefined,
+    script: MigrationFunction,
     caller: Process,
     row: number,
     page: number,
@@ -219,7 +225,7 @@ export class Counters implements Watcher {
     const { topology, pageSize, nowNs } = caller.kernel, { words } = this.#rows!;
     const home = words[row + HOME], { node } = caller.cpu;
     const count = ++words[row + COUNTS + (node >> this.#nodeShift)];
-    if (node === home || script === undefined) return;
+    if (node === home || !this.#governs(caller, page, row)) return;
     const answer = script({
       address: page * pageSize,
       home: topology.nodes[home].id,
