@@ -77,11 +77,12 @@ const TARGETS = {
   "rename": 10,
   "unlink": 10,
   "open, 4 KiB write, read, close": 5,
+  "the same, each time on a new file": 5,
 };
 
 function trial(fs: Subject): Record<keyof typeof TARGETS, number> {
-  const names = paths("file"), others = paths("moved");
-  return {
+  const names = paths("file"), others = paths("moved"), fresh = paths("new", 20_000);
+  const rates = {
     "create": rate(FILES, () => names.forEach((path) => fs.create(path))),
     "stat": rate(FILES, () => names.forEach((path) => expect(fs.size(path), 0))),
     "failing stat, C face": rate(
@@ -94,7 +95,13 @@ function trial(fs: Subject): Record<keyof typeof TARGETS, number> {
       FILES,
       () => names.forEach((_, i) => expect(fs.cycle(names[i % 1000]), 7)),
     ),
+    "the same, each time on a new file": rate(
+      fresh.length,
+      () => fresh.forEach((path) => expect(fs.cycle(path), 7)),
+    ),
   };
+  fresh.forEach((path) => fs.unlink(path));
+  return rates;
 }
 
 export async function files(): Promise<Row[]> {
