@@ -30,35 +30,29 @@ function run(command, args, options) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/** Installs the development dependencies of the package in `folder`, unless they are there. */
+function install(folder) {
+  const isCurrent = ([name, version]) =>
+    existsSync(join(root, folder, "node_modules", name, "package.json")) &&
+    readJson(folder, "node_modules", name, "package.json").version === version;
+  if (Object.entries(readJson(folder, "package.json").devDependencies).every(isCurrent)) return;
+  // The flags undo whatever an outer npm, such as a global install, has put in the environment.
+  const args = [
+    "ci",
+    "--ignore-scripts",
+    "--include=dev",
+    "--include=optional",
+    "--global=false",
+    "--dry-run=false",
+  ];
+  const shell = process.platform === "win32";
+  run("npm", args, { cwd: join(root, folder), stdio: ["ignore", 2, 2], shell });
+}
+
 /** Returns the path of the Deno binary. */
-function install() {
-  const current = Object.entries(readJson("package.json").devDependencies).every((
-    [name, version],
-  ) =>
-    existsSync(join(root, "node_modules", name, "package.json")) &&
-    readJson("node_modules", name, "package.json").version === version
-  );
-  if (!current) {
-    // The flags undo whatever an outer npm, such as a global install, has put in the environment.
-    const args = [
-      "ci",
-      "--ignore-scripts",
-      "--include=dev",
-      "--include=optional",
-      "--global=false",
-      "--dry-run=false",
-    ];
-    run("npm", args, { cwd: root, stdio: ["ignore", 2, 2], shell: process.platform === "win32" });
-  }
-  const binary = join(
-    root,
-    "node_modules",
-    "deno",
-    process.platform === "win32" ? "deno.exe" : "deno",
-  );
-  return existsSync(binary)
-    ? binary
-    : createRequire(join(root, "package.json"))("deno/install_api.cjs").runInstall();
+function installDeno() {
+  install("tools/offline");
+  return createRequire(import.meta.url)("deno/install_api.cjs").runInstall();
 }
 
 function writeConfig() {
@@ -82,7 +76,8 @@ function writeConfig() {
   renameSync(`${config}.${process.pid}`, config);
 }
 
-const deno = install();
+install(".");
+const deno = installDeno();
 writeConfig();
 const [name, ...args] = process.argv.slice(2);
 const env = {
