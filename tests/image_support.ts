@@ -103,6 +103,5 @@ export function run(command: string, args: string[], cwd?: string, input?: strin
 export function has(command: string, banner: string): boolean {
   const found = String(spawnSync(command, ["--version"]).stdout).includes(banner);
   assert(found || Deno.env.get("CI") !== "true", `CI needs ${banner}`);
-  if (!found) console.log(`Not checked: ${banner} is not installed.`);
   return found;
 }

@@ -12,7 +12,7 @@ import {
   type TableDialect,
 } from "@kernlet/kernlet/fs";
 import { bytesOf, emptyFs, lineOf, linesOf, opened } from "./image_support.ts";
-import { ROOT, thirdParty, utf16 } from "./support.ts";
+import { ROOT, thirdPartyTest, utf16 } from "./support.ts";
 
 const OWN = join(ROOT, "tests/samples/devices");
 
@@ -59,9 +59,8 @@ Deno.test("our samples give their listings, with no warning", async () => {
   assertEquals(await checkSamples(OWN), 2);
 });
 
-Deno.test("real tables and lists give what their own tools give", async () => {
-  const folder = thirdParty("devices");
-  if (folder) assertEquals(await checkSamples(folder) >= 12, true);
+thirdPartyTest("real tables give what their own tools give", "samples/devices", async (folder) => {
+  assertEquals(await checkSamples(folder) >= 12, true);
 });
 
 Deno.test("a table or list means the same however it was saved", async () => {

@@ -27,6 +27,7 @@ import {
 import { inScratch } from "./support.ts";
 
 const BANNERS = { cpio: "GNU cpio", tar: "GNU tar", bsdtar: "bsdtar" };
+const needs = (tool: keyof typeof BANNERS) => ({ ignore: !has(tool, BANNERS[tool]) });
 const READERS: [keyof typeof BANNERS, ArchiveFormat, list: string[], extract: string[]][] = [
   ["cpio", "cpio", ["-itvn", "--quiet"], ["-id", "--quiet", "--no-preserve-owner"]],
   ["tar", "tar", ["-tvf", "-", "--numeric-owner"], ["-xpof", "-"]],
@@ -42,8 +43,7 @@ function fromHost(folder: string): FsCalls {
 }
 
 for (const [tool, format, list, extract] of READERS) {
-  Deno.test(`${BANNERS[tool]} lists and extracts our ${format}`, async () => {
-    if (!has(tool, BANNERS[tool])) return;
+  Deno.test(`${BANNERS[tool]} lists and extracts our ${format}`, needs(tool), async () => {
     const fs = awkwardFs();
     const { stdout, stderr } = run(
       tool,
@@ -102,8 +102,7 @@ const WRITERS: [keyof typeof BANNERS, args: string[], long: boolean][] = [
 ];
 
 for (const [tool, args, long] of WRITERS) {
-  Deno.test(`we read what ${tool} ${args.join(" ")} writes`, async () => {
-    if (!has(tool, BANNERS[tool])) return;
+  Deno.test(`we read what ${tool} ${args.join(" ")} writes`, needs(tool), async () => {
     await inScratch(async (folder) => {
       plant(folder, long);
       const names = run("find", [".", "-depth"], folder).stdout;
@@ -114,8 +113,7 @@ for (const [tool, args, long] of WRITERS) {
   });
 }
 
-Deno.test("we read devices and large ids, in base 256, pax records and newc", async () => {
-  if (!has("bsdtar", BANNERS.bsdtar)) return;
+Deno.test("we read devices and large ids in base 256, pax and newc", needs("bsdtar"), async () => {
   for (const [from, to] of [["tar", "pax"], ["tar", "gnutar"], ["cpio", "newc"]] as const) {
     const fs = awkwardFs();
     // In this format bsdtar leaves out a device whose minor is so large.
@@ -126,28 +124,27 @@ Deno.test("we read devices and large ids, in base 256, pax records and newc", as
   }
 });
 
-Deno.test("capabilities reach GNU tar and bsdtar, and come back from bsdtar", async () => {
+async function tarWithCapability() {
   const fs = emptyFs();
   fs.writeFile("/ping", "");
   fs.setxattr("/ping", "user.é x", "text");
   await applyDeviceTable(fs, "/ping f 755 0 0\n|xattr cap_net_raw+ep");
-  const ours = bytesOf(fs, { format: "tar" });
-  if (has("tar", BANNERS.tar)) {
-    const { stdout } = run(
-      "tar",
-      ["-tvvf", "-", "--xattrs", "--xattrs-include=*"],
-      undefined,
-      ours,
-    );
-    assertStringIncludes(String(stdout), "x: 20 security.capability");
-  }
-  if (!has("bsdtar", BANNERS.bsdtar)) return;
+  return bytesOf(fs, { format: "tar" });
+}
+
+Deno.test("capabilities reach GNU tar", needs("tar"), async () => {
+  const args = ["-tvvf", "-", "--xattrs", "--xattrs-include=*"];
+  const { stdout } = run("tar", args, undefined, await tarWithCapability());
+  assertStringIncludes(String(stdout), "x: 20 security.capability");
+});
+
+Deno.test("capabilities reach bsdtar, and come back", needs("bsdtar"), async () => {
+  const ours = await tarWithCapability();
   const copy = await opened(run("bsdtar", ["-cf", "-", "@-"], undefined, ours).stdout);
   assert(bytesOf(copy, { format: "tar" }).equals(ours));
 });
 
-Deno.test("a wrong checksum and the binary format are refused", async () => {
-  if (!has("cpio", BANNERS.cpio)) return;
+Deno.test("a wrong checksum and the binary format are refused", needs("cpio"), async () => {
   await inScratch(async (folder) => {
     host.writeFileSync(join(folder, "f"), "contents");
     const made = (format: string): Buffer => run("cpio", ["-oH", format], folder, "f\n").stdout;

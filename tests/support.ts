@@ -6,12 +6,10 @@ import { type Process, SyscallError } from "@kernlet/kernlet";
 
 export const ROOT = fromFileUrl(new URL("..", import.meta.url));
 
-/** A path in the folder of third-party samples beside the checkout, or nothing if that is absent. */
-export function thirdParty(path: string) {
-  const full = join(ROOT, "..", "shared", "samples", path);
-  if (existsSync(full)) return full;
-  console.log(`Not checked: the third-party samples (../shared/samples/${path}) are absent.`);
-  return undefined;
+/** A test over a folder of third parties' samples beside the checkout. Without it, it is ignored. */
+export function thirdPartyTest(name: string, path: string, check: (folder: string) => unknown) {
+  const folder = join(ROOT, "..", "shared", path);
+  Deno.test(name, { ignore: !existsSync(folder) }, async () => void await check(folder));
 }
 
 /** Asserts that a call fails with this code and reason, and returns the error. */

@@ -3,7 +3,7 @@ import { assert, assertEquals, assertRejects, assertStringIncludes } from "@std/
 import { join } from "@std/path";
 import { type Input, InputError, Machine } from "@kernlet/kernlet";
 import { readTopology } from "@kernlet/kernlet/numa";
-import { kernlet, ROOT, thirdParty, utf16 } from "./support.ts";
+import { kernlet, ROOT, thirdPartyTest, utf16 } from "./support.ts";
 
 const ASYM4_PATH = join(ROOT, "tests/samples/topology/qemu-asym4.numactl.txt");
 const ASYM4 = Deno.readTextFileSync(ASYM4_PATH);
@@ -254,28 +254,30 @@ Deno.test("kernlet topology shows files and presets, and reads its own JSON", as
   assertStringIncludes(cut.stderr, "kernlet topology: standard input: line 1");
 });
 
-Deno.test("third parties' files agree with their recorded answers, pasted or not, and boot", async () => {
-  const folder = thirdParty("topology");
-  if (folder === undefined) return;
-  const { files } = JSON.parse(Deno.readTextFileSync(join(folder, "expected.json")));
-  for (const { name } of Deno.readDirSync(folder)) {
-    if (name === "expected.json") continue;
-    const text = Deno.readTextFileSync(join(folder, name)), reading = await readTopology(text);
-    Machine.builder().topology(reading.description).build().audit();
-    if (name.startsWith("qemu-") && !(name in files)) continue;
-    const { format, nodes, distances } = files[name];
-    const expected = {
-      nodes: nodes.map(({ id, cpus, memoryBytes }: Record<string, unknown>) => ({
-        id,
-        cpus,
-        memoryBytes,
-      })),
-      distances,
-    };
-    assertEquals(reading.format, format, name);
-    const wrapped = name.endsWith(".txt") ? { wrapped: wrappedAt(text, 80) } : {};
-    for (const [how, input] of Object.entries({ text, ...pastings(text), ...wrapped })) {
-      assertEquals(await facts(input as Input), expected, `${name}, ${how}`);
+thirdPartyTest(
+  "third parties' files agree with their recorded answers, pasted or not, and boot",
+  "samples/topology",
+  async (folder) => {
+    const { files } = JSON.parse(Deno.readTextFileSync(join(folder, "expected.json")));
+    for (const { name } of Deno.readDirSync(folder)) {
+      if (name === "expected.json") continue;
+      const text = Deno.readTextFileSync(join(folder, name)), reading = await readTopology(text);
+      Machine.builder().topology(reading.description).build().audit();
+      if (name.startsWith("qemu-") && !(name in files)) continue;
+      const { format, nodes, distances } = files[name];
+      const expected = {
+        nodes: nodes.map(({ id, cpus, memoryBytes }: Record<string, unknown>) => ({
+          id,
+          cpus,
+          memoryBytes,
+        })),
+        distances,
+      };
+      assertEquals(reading.format, format, name);
+      const wrapped = name.endsWith(".txt") ? { wrapped: wrappedAt(text, 80) } : {};
+      for (const [how, input] of Object.entries({ text, ...pastings(text), ...wrapped })) {
+        assertEquals(await facts(input as Input), expected, `${name}, ${how}`);
+      }
     }
-  }
-});
+  },
+);

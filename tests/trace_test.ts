@@ -4,7 +4,7 @@ import { join } from "@std/path";
 import { compare, type Input, InputError, type TraceThread } from "@kernlet/kernlet";
 import { readTrace } from "../numa/traces/read.ts";
 import { Tape } from "../numa/traces/tape.ts";
-import { ROOT, runDeno, thirdParty, utf16 } from "./support.ts";
+import { ROOT, runDeno, thirdPartyTest, utf16 } from "./support.ts";
 
 const sample = (name: string) => Deno.readFileSync(join(ROOT, "tests/samples/traces", name));
 const sampleText = (name: string) => new TextDecoder().decode(sample(name));
@@ -173,54 +173,56 @@ Deno.test("what is not a trace, or is past a limit, is refused", async () => {
   await refused(`tid,address\n${rows.join("\n")}`, "line 65538: there are more threads");
 });
 
-Deno.test("the samples agree with their recorded answers", async () => {
-  const folder = thirdParty("traces");
-  if (folder === undefined) return;
-  const { files } = JSON.parse(Deno.readTextFileSync(join(folder, "expected.json")));
-  const names = Object.keys(files).filter((name) => /^(lackey|perf)/.test(name));
-  assertEquals(names.length, 6);
-  for (const name of names) {
-    const expected = files[name], bytes = Deno.readFileSync(join(folder, name));
-    if (expected.error) {
-      await refused(bytes, "no data addresses");
-      continue;
-    }
-    const topology = { nodes: [{ cpus: [0], memory: "1GiB" }] };
-    const { trace } = await compare({ topology, trace: bytes, policies: ["first-touch"] });
-    const byThread = <T>(pick: (thread: TraceThread) => T) =>
-      Object.fromEntries(trace.threads.filter(pick).map((thread) => [thread.id, pick(thread)]));
-    assertEquals([trace.format, trace.pages], [expected.format, expected.dataPages], name);
-    assertEquals(byThread((thread) => thread.firstTouches), expected.pagesByFirstToucher, name);
+thirdPartyTest(
+  "the samples agree with their recorded answers",
+  "samples/traces",
+  async (folder) => {
+    const { files } = JSON.parse(Deno.readTextFileSync(join(folder, "expected.json")));
+    const names = Object.keys(files).filter((name) => /^(lackey|perf)/.test(name));
+    assertEquals(names.length, 6);
+    for (const name of names) {
+      const expected = files[name], bytes = Deno.readFileSync(join(folder, name));
+      if (expected.error) {
+        await refused(bytes, "no data addresses");
+        continue;
+      }
+      const topology = { nodes: [{ cpus: [0], memory: "1GiB" }] };
+      const { trace } = await compare({ topology, trace: bytes, policies: ["first-touch"] });
+      const byThread = <T>(pick: (thread: TraceThread) => T) =>
+        Object.fromEntries(trace.threads.filter(pick).map((thread) => [thread.id, pick(thread)]));
+      assertEquals([trace.format, trace.pages], [expected.format, expected.dataPages], name);
+      assertEquals(byThread((thread) => thread.firstTouches), expected.pagesByFirstToucher, name);
 
-    const { accesses } = await read(bytes);
-    const inArrays: Record<string, number> = {}, firsts = new Map<number, string>();
-    for (const [thread, , address] of accesses.map((access) => access.split(" "))) {
-      const page = Math.floor(parseInt(address, 16) / 4096);
-      if (page < 0x4e5 || page >= 0x5a5) continue;
-      inArrays[thread] = (inArrays[thread] ?? 0) + 1;
-      if (!firsts.has(page)) firsts.set(page, thread);
+      const { accesses } = await read(bytes);
+      const inArrays: Record<string, number> = {}, firsts = new Map<number, string>();
+      for (const [thread, , address] of accesses.map((access) => access.split(" "))) {
+        const page = Math.floor(parseInt(address, 16) / 4096);
+        if (page < 0x4e5 || page >= 0x5a5) continue;
+        inArrays[thread] = (inArrays[thread] ?? 0) + 1;
+        if (!firsts.has(page)) firsts.set(page, thread);
+      }
+      const placed: Record<string, number> = {};
+      for (const thread of firsts.values()) placed[thread] = (placed[thread] ?? 0) + 1;
+      assertEquals(placed, expected.arrays.pagesByFirstToucher, name);
+      if (expected.format === "lackey") {
+        const counts = byThread(({ instructions, loads, stores, modifies }) => ({
+          instructions,
+          loads,
+          stores,
+          modifies,
+        }));
+        assertEquals(
+          [counts, inArrays],
+          [expected.perThread, expected.arrays.accessesByThread],
+          name,
+        );
+      } else {
+        assertEquals(byThread((thread) => thread.faults), expected.samplesByTid, name);
+        assertEquals(`0x${accesses[0].split(" ")[2]}`, expected.firstAddress, name);
+      }
     }
-    const placed: Record<string, number> = {};
-    for (const thread of firsts.values()) placed[thread] = (placed[thread] ?? 0) + 1;
-    assertEquals(placed, expected.arrays.pagesByFirstToucher, name);
-    if (expected.format === "lackey") {
-      const counts = byThread(({ instructions, loads, stores, modifies }) => ({
-        instructions,
-        loads,
-        stores,
-        modifies,
-      }));
-      assertEquals(
-        [counts, inArrays],
-        [expected.perThread, expected.arrays.accessesByThread],
-        name,
-      );
-    } else {
-      assertEquals(byThread((thread) => thread.faults), expected.samplesByTid, name);
-      assertEquals(`0x${accesses[0].split(" ")[2]}`, expected.firstAddress, name);
-    }
-  }
-});
+  },
+);
 
 Deno.test("memory does not grow with the length of a trace", async () => {
   // In a process of its own: what is live after one copy of the sample, and after ten.
