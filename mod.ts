@@ -18,33 +18,33 @@
  *
  * @module
  */
-export { AuditError } from "./kernel/audit.ts";
-export type { Size } from "./kernel/check.ts";
-export type { DialectName } from "./kernel/dialect.ts";
-export type { ErrorCode } from "./kernel/errno.ts";
+export { AuditError } from "./kernel/memory/audit.ts";
+export type { Size } from "./kernel/base/check.ts";
+export type { DialectName } from "./kernel/base/dialect.ts";
+export type { ErrorCode } from "./kernel/base/errno.ts";
 export type {
   CallEvent,
   FaultEvent,
   LockEvent,
   MachineEvent,
   MigrationEvent,
-} from "./kernel/events.ts";
-export type { Input } from "./kernel/input/text.ts";
-export { InputError } from "./kernel/input/error.ts";
-export type { Measurement } from "./kernel/meter.ts";
-export * from "./kernel/mman.ts";
-export { DeadlockError, type Step } from "./kernel/op.ts";
-export type { Reason } from "./kernel/reason.ts";
-export type { PageUse } from "./kernel/wiring.ts";
+} from "./kernel/base/events.ts";
+export type { Input } from "./userland/io/text.ts";
+export { InputError } from "./kernel/base/input_error.ts";
+export type { Measurement } from "./kernel/hardware/meter.ts";
+export * from "./kernel/memory/mman.ts";
+export { DeadlockError, type Step } from "./kernel/sched/op.ts";
+export type { Reason } from "./kernel/base/reason.ts";
+export type { PageUse } from "./kernel/memory/wiring.ts";
 
 export type { MachineBuilder, MapDescription, ProcessDescription } from "./machine/builder.ts";
 export type { FsCalls } from "./machine/calls/fs.ts";
 export type { MemoryCalls, ReferenceOptions, SweepOptions } from "./machine/calls/memory.ts";
 export type { NumaCalls, PlaceOptions } from "./machine/calls/numa.ts";
 export type { ProcessCalls } from "./machine/calls/process.ts";
-export { compare } from "./machine/compare/compare.ts";
-export type { CompareOptions } from "./machine/compare/options.ts";
-export type { ScriptedPolicy } from "./machine/compare/policies.ts";
+export { compare } from "./userland/compare/compare.ts";
+export type { CompareOptions } from "./userland/compare/options.ts";
+export type { ScriptedPolicy } from "./userland/compare/policies.ts";
 export type {
   Comparison,
   PageHistory,
@@ -52,8 +52,8 @@ export type {
   Recommendation,
   RemoteRange,
   TraceThread,
-} from "./machine/compare/result.ts";
-export { SyscallError } from "./machine/error.ts";
+} from "./userland/compare/result.ts";
+export { SyscallError } from "./machine/faces/error.ts";
 export {
   type Exploration,
   explore,
@@ -61,10 +61,10 @@ export {
   type FailedSchedule,
   type Outcome,
   type Scenario,
-} from "./machine/explore.ts";
-export type { CString, Libc } from "./machine/libc.ts";
+} from "./machine/explore/explore.ts";
+export type { CString, Libc } from "./machine/faces/libc.ts";
 export { type Declared, Machine } from "./machine/machine.ts";
-export type { Address } from "./machine/params.ts";
+export type { Address } from "./machine/calls/params.ts";
 export type {
   AsyncProcess,
   Awaitable,
@@ -73,6 +73,6 @@ export type {
   Process,
   ProcessState,
   Task,
-} from "./machine/process.ts";
-export type { Run, RunOptions, Schedule } from "./machine/run.ts";
+} from "./machine/faces/process.ts";
+export type { Run, RunOptions, Schedule } from "./machine/explore/run.ts";
 export * from "./machine/share.ts";

@@ -2,8 +2,8 @@
 import { cpus, totalmem } from "node:os";
 import process from "node:process";
 import { fromFileUrl } from "@std/path";
-import { formatBytes } from "../kernel/units.ts";
-import { table } from "../kernel/view.ts";
+import { formatBytes } from "../kernel/base/units.ts";
+import { table } from "../kernel/base/view.ts";
 import { fileMemory, files } from "./files.ts";
 import type { Row } from "./measure.ts";
 import { faults, references } from "./pages.ts";

@@ -1,6 +1,6 @@
 /** Faults beside the host's kernel, migration beside faults, and references beside a bare loop. */
 import { Machine } from "@kernlet/kernlet";
-import { Random } from "../kernel/random.ts";
+import { Random } from "../kernel/base/random.ts";
 import { expect, keep, race, rate, ratioRow, type Row } from "./measure.ts";
 
 const PAGE = 4096, GIB = 2 ** 30;

@@ -1,6 +1,6 @@
 /** What every command has in common: its help, its flags, and how it refuses. */
 import { parseArgs } from "@std/cli/parse-args";
-import { quote } from "../kernel/text.ts";
+import { quote } from "../kernel/base/text.ts";
 
 /** Bad usage or bad input. The message is printed without a stack, and the exit status is 2. */
 export class UsageError extends Error {}

@@ -1,12 +1,12 @@
 /** `kernlet compare` */
 import { statSync } from "node:fs";
 import { basename } from "node:path";
-import { encode, quote } from "../kernel/text.ts";
-import { compare as comparePolicies } from "../machine/compare/compare.ts";
-import type { CompareOptions } from "../machine/compare/options.ts";
-import type { Comparison } from "../machine/compare/result.ts";
-import { parseIds } from "../numa/topologies/facts.ts";
-import { type WorkloadName, WORKLOADS } from "../numa/traces/workloads.ts";
+import { encode, quote } from "../kernel/base/text.ts";
+import { compare as comparePolicies } from "../userland/compare/compare.ts";
+import type { CompareOptions } from "../userland/compare/options.ts";
+import type { Comparison } from "../userland/compare/result.ts";
+import { parseIds } from "../userland/compare/topologies/facts.ts";
+import { type WorkloadName, WORKLOADS } from "../userland/compare/traces/workloads.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile, warn } from "./host.ts";
 import { guardInputs, placeOf, writeWhole } from "./output.ts";

@@ -2,8 +2,8 @@
 import { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import process from "node:process";
-import { InputError } from "../kernel/input/error.ts";
-import { encode, quote } from "../kernel/text.ts";
+import { InputError } from "../kernel/base/input_error.ts";
+import { encode, quote } from "../kernel/base/text.ts";
 import { UsageError } from "./command.ts";
 
 const HOST_ERRORS: Readonly<Record<string, string>> = {

@@ -6,8 +6,8 @@
  */
 import process from "node:process";
 import config from "../deno.json" with { type: "json" };
-import { InputError } from "../kernel/input/error.ts";
-import { quote } from "../kernel/text.ts";
+import { InputError } from "../kernel/base/input_error.ts";
+import { quote } from "../kernel/base/text.ts";
 import { type Command, UsageError } from "./command.ts";
 import { compare } from "./compare.ts";
 import { outputFailed, print, warn } from "./host.ts";

@@ -18,8 +18,8 @@ import { constants } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { setImmediate } from "node:timers/promises";
-import { InputError } from "../kernel/input/error.ts";
-import { quote } from "../kernel/text.ts";
+import { InputError } from "../kernel/base/input_error.ts";
+import { quote } from "../kernel/base/text.ts";
 import { onHost, writeOut } from "./host.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;

@@ -1,8 +1,8 @@
 /** `kernlet replay` */
-import { readLines } from "../kernel/input/text.ts";
-import { quote } from "../kernel/text.ts";
-import { type Mismatch, replayLog } from "../machine/call_log.ts";
-import { LINE_BYTES_MAX, toJson } from "../machine/recorder.ts";
+import { readLines } from "../userland/io/text.ts";
+import { quote } from "../kernel/base/text.ts";
+import { type Mismatch, replayLog } from "../machine/log/call_log.ts";
+import { LINE_BYTES_MAX, toJson } from "../machine/log/recorder.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile, warn } from "./host.ts";
 

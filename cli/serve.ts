@@ -1,8 +1,8 @@
 /** `kernlet serve` */
-import { readLines } from "../kernel/input/text.ts";
-import { InputError } from "../kernel/input/error.ts";
-import { LogSession, parseLine } from "../machine/call_log.ts";
-import { LINE_BYTES_MAX, toJson } from "../machine/recorder.ts";
+import { readLines } from "../userland/io/text.ts";
+import { InputError } from "../kernel/base/input_error.ts";
+import { LogSession, parseLine } from "../machine/log/call_log.ts";
+import { LINE_BYTES_MAX, toJson } from "../machine/log/recorder.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile } from "./host.ts";
 

@@ -1,12 +1,12 @@
 /** `kernlet topology` */
 import { existsSync } from "node:fs";
 import { preset, PRESETS } from "../numa/presets.ts";
-import { readTopology } from "../numa/topologies/read.ts";
+import { readTopology } from "../userland/compare/topologies/read.ts";
 import {
   describeReading,
   presetReading,
   type TopologyReading,
-} from "../numa/topologies/reading.ts";
+} from "../userland/compare/topologies/reading.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile, warn } from "./host.ts";
 

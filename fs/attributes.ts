@@ -1,7 +1,7 @@
 /** Changing what an inode says of itself: mode, owner, times and extended attributes. */
-import { ID_MAX, type Identity, inGroup, needsRoot } from "../kernel/credentials.ts";
-import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
-import { compareBytes, longerThan, quote } from "../kernel/text.ts";
+import { ID_MAX, type Identity, inGroup, needsRoot } from "../kernel/base/credentials.ts";
+import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { compareBytes, longerThan, quote } from "../kernel/base/text.ts";
 import { PERMISSION_BITS, R_OK, S_IFMT, S_ISGID, S_ISUID, W_OK } from "./constants.ts";
 import { describe, Directory, type Inode, RegularFile, typeName } from "./inode.ts";
 import { checkAccess, chmodBits, owns, privilegeBits } from "./permissions.ts";

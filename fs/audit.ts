@@ -1,5 +1,5 @@
 /** The filesystem's invariants: links, users and accounts, recounted from the tree. */
-import { broken } from "../kernel/audit.ts";
+import { broken } from "../kernel/memory/audit.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { OpenFile } from "./descriptors.ts";
 import { Directory, DOT_ENTRIES_BYTES, entryBytes, type Inode, RegularFile } from "./inode.ts";

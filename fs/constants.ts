@@ -1,6 +1,6 @@
 /** File modes, open flags and device numbers. Each has one value in every dialect. */
-import { checkInteger } from "../kernel/check.ts";
-import type { FileType } from "../kernel/dialect.ts";
+import { checkInteger } from "../kernel/base/check.ts";
+import type { FileType } from "../kernel/base/dialect.ts";
 
 /** The bits of a mode that hold the file's type. */
 export const S_IFMT = 0o170000;

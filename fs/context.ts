@@ -1,5 +1,5 @@
 /** What a process brings to each call: its working directory and its umask. */
-import { cause, Failure, type Result } from "../kernel/failure.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { X_OK } from "./constants.ts";
 import { called, type Directory } from "./inode.ts";
 import { checkAccess } from "./permissions.ts";

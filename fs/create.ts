@@ -2,10 +2,10 @@
  * Making names: mknod, mkdir, symlink and link. All new inodes, open's too, come from `create`.
  * Checks run in Linux's order, since that decides which error wins.
  */
-import { needsRoot } from "../kernel/credentials.ts";
-import type { Dialect, FileType } from "../kernel/dialect.ts";
-import { cause, Failure, type Result } from "../kernel/failure.ts";
-import { octal, quote } from "../kernel/text.ts";
+import { needsRoot } from "../kernel/base/credentials.ts";
+import type { Dialect, FileType } from "../kernel/base/dialect.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { octal, quote } from "../kernel/base/text.ts";
 import {
   major,
   minor,

@@ -1,7 +1,7 @@
 /** Open files, and the table of descriptors that name them. */
-import type { MappedFile } from "../kernel/address_space.ts";
-import { cause, Failure, type Result } from "../kernel/failure.ts";
-import type { Op } from "../kernel/op.ts";
+import type { MappedFile } from "../kernel/memory/address_space.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import type { Op } from "../kernel/sched/op.ts";
 import { O_RDONLY, O_RDWR, O_WRONLY } from "./constants.ts";
 import { Directory, type Inode, RegularFile } from "./inode.ts";
 import type { FsProcess } from "./vfs.ts";

@@ -5,9 +5,9 @@ import {
   checkObject,
   checkOneOf,
   wrongType,
-} from "../kernel/check.ts";
-import { type ErrorCode, isErrorCode } from "../kernel/errno.ts";
-import { cause, Failure, type Result } from "../kernel/failure.ts";
+} from "../kernel/base/check.ts";
+import { type ErrorCode, isErrorCode } from "../kernel/base/errno.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { major, MAJOR_MAX, minor, MINOR_MAX } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import { type Inode, type Special, typeName } from "./inode.ts";

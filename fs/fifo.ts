@@ -1,8 +1,8 @@
 /** FIFOs. The bytes are in a pipe, which exists only while someone has the FIFO open. */
-import { badArgument, cause, type Failure, type Result } from "../kernel/failure.ts";
+import { badArgument, cause, type Failure, type Result } from "../kernel/base/failure.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { type Op, sleep, type Step } from "../kernel/op.ts";
-import { quote } from "../kernel/text.ts";
+import { type Op, sleep, type Step } from "../kernel/sched/op.ts";
+import { quote } from "../kernel/base/text.ts";
 import { O_NONBLOCK } from "./constants.ts";
 import type { Channel, OpenFile } from "./descriptors.ts";
 import type { Special } from "./inode.ts";

@@ -5,11 +5,11 @@
  * Users are open files, working directories, and whatever sits in a directory by one of those:
  * as on Linux, a file in use keeps the directory that it was opened in, even once both are removed.
  */
-import type { FileType } from "../kernel/dialect.ts";
-import type { Failure } from "../kernel/failure.ts";
-import { type Backing, PageObject } from "../kernel/page_object.ts";
-import { type Range, RangeMap } from "../kernel/range_map.ts";
-import { byteLength, octal, quote } from "../kernel/text.ts";
+import type { FileType } from "../kernel/base/dialect.ts";
+import type { Failure } from "../kernel/base/failure.ts";
+import { type Backing, PageObject } from "../kernel/memory/page_object.ts";
+import { type Range, RangeMap } from "../kernel/base/range_map.ts";
+import { byteLength, octal, quote } from "../kernel/base/text.ts";
 import { PERMISSION_BITS, typeOf } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import type { Pipe } from "./fifo.ts";

@@ -1,7 +1,7 @@
 /** Calls that look at the tree and leave it as it is. */
-import type { FileType } from "../kernel/dialect.ts";
-import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
-import { compareBytes } from "../kernel/text.ts";
+import type { FileType } from "../kernel/base/dialect.ts";
+import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { compareBytes } from "../kernel/base/text.ts";
 import { PERMISSION_BITS, R_OK, W_OK, X_OK } from "./constants.ts";
 import { type Inode, Special, Symlink, typeName } from "./inode.ts";
 import { checkAccess } from "./permissions.ts";

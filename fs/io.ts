@@ -1,8 +1,8 @@
 /** Moving bytes: read, write, seek and truncate. An ordinary file's bytes are in the page core. */
-import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
-import { FILE_LOCK } from "../kernel/locks.ts";
-import { isOp, type Op } from "../kernel/op.ts";
-import type { FileSource } from "../kernel/page_object.ts";
+import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { FILE_LOCK } from "../kernel/sched/locks.ts";
+import { isOp, type Op } from "../kernel/sched/op.ts";
+import type { FileSource } from "../kernel/memory/page_object.ts";
 import { markWritten } from "./attributes.ts";
 import { O_APPEND, SEEK_CUR, SEEK_DATA, SEEK_END, SEEK_HOLE, SEEK_SET, W_OK } from "./constants.ts";
 import type { Channel, OpenFile } from "./descriptors.ts";

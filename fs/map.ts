@@ -1,8 +1,8 @@
 /** Files as memory: the filesystem's half of mmap and of exec. */
-import { cause, Failure, type Result } from "../kernel/failure.ts";
-import { fileForbids, map, unaligned } from "../kernel/mapping.ts";
-import { MAP_ANONYMOUS, MAP_PRIVATE, MAP_SHARED, PROT_WRITE } from "../kernel/mman.ts";
-import type { Op } from "../kernel/op.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { fileForbids, map, unaligned } from "../kernel/memory/mapping.ts";
+import { MAP_ANONYMOUS, MAP_PRIVATE, MAP_SHARED, PROT_WRITE } from "../kernel/memory/mman.ts";
+import type { Op } from "../kernel/sched/op.ts";
 import { X_OK } from "./constants.ts";
 import { type Inode, RegularFile, typeName } from "./inode.ts";
 import { checkAccess } from "./permissions.ts";

@@ -3,8 +3,8 @@
  *
  * @module
  */
-export type { FileType } from "../kernel/dialect.ts";
-export type { FileSource } from "../kernel/page_object.ts";
+export type { FileType } from "../kernel/base/dialect.ts";
+export type { FileSource } from "../kernel/memory/page_object.ts";
 // deno-fmt-ignore
 export {
   S_IFMT, S_IFSOCK, S_IFLNK, S_IFREG, S_IFBLK, S_IFDIR, S_IFCHR, S_IFIFO, S_ISUID, S_ISGID,
@@ -18,15 +18,15 @@ export type { Status } from "./inspect.ts";
 export type { MountOptions, Quota } from "./mount.ts";
 export type { FilesystemStatus } from "./mounting.ts";
 
-export type { ImageFs, ImageWarning } from "./image/calls.ts";
-export { applyCpioList, type CpioListOptions } from "./image/cpio_list.ts";
-export { listImage } from "./image/listing.ts";
-export { loadArchive } from "./image/read.ts";
-export { applyDeviceTable, type TableOptions } from "./image/table.ts";
-export type { TableDialect } from "./image/table_dialects.ts";
+export type { ImageFs, ImageWarning } from "../userland/image/calls.ts";
+export { applyCpioList, type CpioListOptions } from "../userland/image/cpio_list.ts";
+export { listImage } from "../userland/image/listing.ts";
+export { loadArchive } from "../userland/image/read.ts";
+export { applyDeviceTable, type TableOptions } from "../userland/image/table.ts";
+export type { TableDialect } from "../userland/image/table_dialects.ts";
 export {
   type Archive,
   type ArchiveFormat,
   type ArchiveOptions,
   writeArchive,
-} from "./image/write.ts";
+} from "../userland/image/write.ts";

@@ -7,11 +7,11 @@ import {
   checkObject,
   checkOneOf,
   checkPowerOfTwo,
-} from "../kernel/check.ts";
-import { cause, Failure } from "../kernel/failure.ts";
+} from "../kernel/base/check.ts";
+import { cause, Failure } from "../kernel/base/failure.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { type Actor, isOp, type Op, sleep } from "../kernel/op.ts";
-import { plural, quote } from "../kernel/text.ts";
+import { type Actor, isOp, type Op, sleep } from "../kernel/sched/op.ts";
+import { plural, quote } from "../kernel/base/text.ts";
 import { S_IFDIR } from "./constants.ts";
 import { Directory, type Inode } from "./inode.ts";
 

@@ -1,6 +1,6 @@
 /** mount, remount, umount and statfs. */
-import { needsRoot } from "../kernel/credentials.ts";
-import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
+import { needsRoot } from "../kernel/base/credentials.ts";
+import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { called, Directory, type Inode } from "./inode.ts";
 import { directoryGone } from "./context.ts";
 import { Mount, type MountOptions } from "./mount.ts";

@@ -6,7 +6,7 @@
  * A name's key is its characters as a number in base 131. For up to four ASCII characters, such as
  * "usr" or "home", that number is the name itself, so equal keys need no second look.
  */
-import { byteLength } from "../kernel/text.ts";
+import { byteLength } from "../kernel/base/text.ts";
 
 /** A slot is three elements: the name's key, or 0 if the slot is vacant; the name; the value. */
 const WIDTH = 3;

@@ -1,7 +1,7 @@
 /** open(2). */
-import { badArgument, cause, Failure, type Result } from "../kernel/failure.ts";
-import type { Op } from "../kernel/op.ts";
-import { quote } from "../kernel/text.ts";
+import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import type { Op } from "../kernel/sched/op.ts";
+import { quote } from "../kernel/base/text.ts";
 import {
   O_CLOEXEC,
   O_CREAT,

@@ -1,7 +1,7 @@
 /** Who may do what to a file, and whose a new file is. These are pure rules: they change nothing. */
-import { type Identity, inGroup } from "../kernel/credentials.ts";
-import type { Dialect } from "../kernel/dialect.ts";
-import { cause, type Failure } from "../kernel/failure.ts";
+import { type Identity, inGroup } from "../kernel/base/credentials.ts";
+import type { Dialect } from "../kernel/base/dialect.ts";
+import { cause, type Failure } from "../kernel/base/failure.ts";
 import {
   R_OK,
   S_IFDIR,

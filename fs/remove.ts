@@ -1,6 +1,6 @@
 /** Taking names away: unlink, rmdir and rename. Checks run in Linux's order. */
-import { cause, Failure, type Result } from "../kernel/failure.ts";
-import { plural, quote } from "../kernel/text.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { plural, quote } from "../kernel/base/text.ts";
 import { W_OK } from "./constants.ts";
 import { checkEntry, crossesMounts, linkLimit } from "./create.ts";
 import { called, Directory, entryBytes, type Inode } from "./inode.ts";

@@ -1,7 +1,7 @@
 /** The filesystem's share of a machine, and of a process. */
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Process } from "../kernel/process.ts";
-import type { TunablesOf } from "../kernel/tunables.ts";
+import type { TunablesOf } from "../kernel/base/tunables.ts";
 import type { Descriptors } from "./descriptors.ts";
 import { Drivers } from "./devices.ts";
 import type { Directory } from "./inode.ts";

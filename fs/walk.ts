@@ -6,9 +6,9 @@
  * A symbolic link is followed by splicing its target into the path. The limit on links bounds the
  * recursion.
  */
-import type { Identity } from "../kernel/credentials.ts";
-import { cause, Failure, type Result } from "../kernel/failure.ts";
-import { byteLength, decode, encode, longerThan, quote } from "../kernel/text.ts";
+import type { Identity } from "../kernel/base/credentials.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { byteLength, decode, encode, longerThan, quote } from "../kernel/base/text.ts";
 import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
 import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
 import { hashStep, keyOf, type Name, nameOf } from "./names.ts";

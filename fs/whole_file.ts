@@ -1,7 +1,7 @@
 /** Reading and writing a whole file: open, a loop, and close. */
-import { cause, Failure, type Result } from "../kernel/failure.ts";
-import { type Op, settle } from "../kernel/op.ts";
-import { concat, decode } from "../kernel/text.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { type Op, settle } from "../kernel/sched/op.ts";
+import { concat, decode } from "../kernel/base/text.ts";
 import { O_CREAT, O_RDONLY, O_TRUNC, O_WRONLY } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import { READ_MAX, readOpen, writeOpen } from "./io.ts";

@@ -1,18 +1,18 @@
 /** The state that all of a machine shares: memory, CPUs, processes, locks and the clock. */
-import type { AddressSpace } from "./address_space.ts";
-import { Contents } from "./contents.ts";
-import type { Costs } from "./costs.ts";
-import { Cpu } from "./cpu.ts";
-import type { Dialect } from "./dialect.ts";
-import { Events } from "./events.ts";
-import { Frames, NO_FRAME } from "./frames.ts";
-import { Locks } from "./locks.ts";
-import { Actor } from "./op.ts";
-import type { PageObject } from "./page_object.ts";
-import { Entries, type PageTable } from "./page_table.ts";
-import type { Policy, Watcher } from "./policy.ts";
+import type { AddressSpace } from "./memory/address_space.ts";
+import { Contents } from "./memory/contents.ts";
+import type { Costs } from "./hardware/costs.ts";
+import { Cpu } from "./hardware/cpu.ts";
+import type { Dialect } from "./base/dialect.ts";
+import { Events } from "./base/events.ts";
+import { Frames, NO_FRAME } from "./memory/frames.ts";
+import { Locks } from "./sched/locks.ts";
+import { Actor } from "./sched/op.ts";
+import type { PageObject } from "./memory/page_object.ts";
+import { Entries, type PageTable } from "./memory/page_table.ts";
+import type { Policy, Watcher } from "./memory/policy.ts";
 import type { Process } from "./process.ts";
-import type { Topology } from "./topology.ts";
+import type { Topology } from "./hardware/topology.ts";
 
 export class Kernel {
   /** The simulated clock. All work adds to it, on whichever CPU. */

@@ -1,12 +1,12 @@
 /** A process as the page core sees it. The filesystem and NUMA layers add their own state. */
-import type { AddressSpace } from "./address_space.ts";
-import type { Cpu } from "./cpu.ts";
-import { type Credentials, needsRoot } from "./credentials.ts";
-import { cause, Failure, type Result } from "./failure.ts";
+import type { AddressSpace } from "./memory/address_space.ts";
+import type { Cpu } from "./hardware/cpu.ts";
+import { type Credentials, needsRoot } from "./base/credentials.ts";
+import { cause, Failure, type Result } from "./base/failure.ts";
 import type { Kernel } from "./kernel.ts";
-import type { Actor } from "./op.ts";
-import type { Policy } from "./policy.ts";
-import { NO_NODE } from "./topology.ts";
+import type { Actor } from "./sched/op.ts";
+import type { Policy } from "./memory/policy.ts";
+import { NO_NODE } from "./hardware/topology.ts";
 
 export class Process {
   readonly pid: number;

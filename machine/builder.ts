@@ -10,10 +10,10 @@ import {
   type Size,
   whileDoing,
   wrongValue,
-} from "../kernel/check.ts";
-import type { CostOptions } from "../kernel/costs.ts";
-import { ID_MAX } from "../kernel/credentials.ts";
-import type { DialectName } from "../kernel/dialect.ts";
+} from "../kernel/base/check.ts";
+import type { CostOptions } from "../kernel/hardware/costs.ts";
+import { ID_MAX } from "../kernel/base/credentials.ts";
+import type { DialectName } from "../kernel/base/dialect.ts";
 import {
   MAP_ANONYMOUS,
   MAP_FIXED,
@@ -21,19 +21,19 @@ import {
   MAP_SHARED,
   PROT_READ,
   PROT_WRITE,
-} from "../kernel/mman.ts";
-import { quote } from "../kernel/text.ts";
-import type { TopologyDescription } from "../kernel/topology.ts";
-import { giveView } from "../kernel/view.ts";
+} from "../kernel/memory/mman.ts";
+import { quote } from "../kernel/base/text.ts";
+import type { TopologyDescription } from "../kernel/hardware/topology.ts";
+import { giveView } from "../kernel/base/view.ts";
 import { checkDriver, type Driver } from "../fs/devices.ts";
 import { checkMountOptions, type MountOptions } from "../fs/mount.ts";
-import type { TopologyReading } from "../numa/topologies/reading.ts";
-import { SyscallError } from "./error.ts";
+import type { TopologyReading } from "../userland/compare/topologies/reading.ts";
+import { SyscallError } from "./faces/error.ts";
 import { checkHardware, type HardwareDescription } from "./hardware.ts";
 import type { Declared, Machine } from "./machine.ts";
-import type { Mapping, Process } from "./process.ts";
-import { processOf, procOf } from "./process_face.ts";
-import { Recorder } from "./recorder.ts";
+import type { Mapping, Process } from "./faces/process.ts";
+import { processOf, procOf } from "./faces/process_face.ts";
+import { Recorder } from "./log/recorder.ts";
 import { type Hardware, type Proc, System } from "./system.ts";
 
 /** A stretch of anonymous memory that a process starts with. No page is faulted in. */

@@ -1,9 +1,9 @@
 /** Checking what a machine boots with. The builder and a call log's header both come here. */
-import { checkInteger, checkObject, checkOneOf } from "../kernel/check.ts";
-import { withCosts } from "../kernel/costs.ts";
-import { type DialectName, DIALECTS } from "../kernel/dialect.ts";
-import { Topology } from "../kernel/topology.ts";
-import { defaultsOf } from "../kernel/tunables.ts";
+import { checkInteger, checkObject, checkOneOf } from "../kernel/base/check.ts";
+import { withCosts } from "../kernel/hardware/costs.ts";
+import { type DialectName, DIALECTS } from "../kernel/base/dialect.ts";
+import { Topology } from "../kernel/hardware/topology.ts";
+import { defaultsOf } from "../kernel/base/tunables.ts";
 import { checkMountOptions } from "../fs/mount.ts";
 import { preset } from "../numa/presets.ts";
 import { type Hardware, TUNABLES } from "./system.ts";

@@ -1,12 +1,12 @@
 /** fork, sproc, exec and exit: the calls that touch every layer's part of a process. */
-import { AddressSpace } from "../kernel/address_space.ts";
-import { badArgument, Failure, type Result } from "../kernel/failure.ts";
-import type { Op } from "../kernel/op.ts";
-import { copySpace, leaveSpace } from "../kernel/space_lifecycle.ts";
+import { AddressSpace } from "../kernel/memory/address_space.ts";
+import { badArgument, Failure, type Result } from "../kernel/base/failure.ts";
+import type { Op } from "../kernel/sched/op.ts";
+import { copySpace, leaveSpace } from "../kernel/memory/space_lifecycle.ts";
 import { S_ISGID, S_ISUID, S_IXGRP } from "../fs/constants.ts";
 import { findExecutable } from "../fs/map.ts";
 import { WorkingDirectory } from "../fs/vfs.ts";
-import { Handles } from "../numa/handles.ts";
+import { Handles } from "../numa/irix/handles.ts";
 import { PR_SADDR, PR_SALL, PR_SDIR, PR_SFDS, PR_SID, PR_SUMASK } from "./share.ts";
 import { Proc } from "./system.ts";
 

@@ -1,15 +1,15 @@
 /** A machine as users hold it. */
-import { checkFunction, checkOneOf, show } from "../kernel/check.ts";
-import type { DialectName } from "../kernel/dialect.ts";
-import { EVENT_TYPES, type MachineEvent } from "../kernel/events.ts";
-import { type Measurement, startMeter } from "../kernel/meter.ts";
-import type { MachineNode } from "../kernel/topology.ts";
-import { giveView } from "../kernel/view.ts";
+import { checkFunction, checkOneOf, show } from "../kernel/base/check.ts";
+import type { DialectName } from "../kernel/base/dialect.ts";
+import { EVENT_TYPES, type MachineEvent } from "../kernel/base/events.ts";
+import { type Measurement, startMeter } from "../kernel/hardware/meter.ts";
+import type { MachineNode } from "../kernel/hardware/topology.ts";
+import { giveView } from "../kernel/base/view.ts";
 import type { NodeStatistics } from "../numa/state.ts";
 import { Builder, type MachineBuilder } from "./builder.ts";
-import type { Process } from "./process.ts";
-import { processOf } from "./process_face.ts";
-import { type Run, type RunOptions, runTasks, type Schedule } from "./run.ts";
+import type { Process } from "./faces/process.ts";
+import { processOf } from "./faces/process_face.ts";
+import { type Run, type RunOptions, runTasks, type Schedule } from "./explore/run.ts";
 import type { Proc, System } from "./system.ts";
 import { viewMachine } from "./views.ts";
 

@@ -1,24 +1,24 @@
 /** A whole machine from the inside: the three layers joined, and a process with all its parts. */
-import { AddressSpace } from "../kernel/address_space.ts";
-import type { Costs } from "../kernel/costs.ts";
-import type { Cpu } from "../kernel/cpu.ts";
-import { Credentials } from "../kernel/credentials.ts";
-import type { Dialect } from "../kernel/dialect.ts";
+import { AddressSpace } from "../kernel/memory/address_space.ts";
+import type { Costs } from "../kernel/hardware/costs.ts";
+import type { Cpu } from "../kernel/hardware/cpu.ts";
+import { Credentials } from "../kernel/base/credentials.ts";
+import type { Dialect } from "../kernel/base/dialect.ts";
 import { Kernel } from "../kernel/kernel.ts";
 import { Process } from "../kernel/process.ts";
-import { Scheduler } from "../kernel/scheduler.ts";
-import type { Topology } from "../kernel/topology.ts";
-import type { TunablesOf } from "../kernel/tunables.ts";
-import { auditKernel } from "../kernel/audit.ts";
+import { Scheduler } from "../kernel/sched/scheduler.ts";
+import type { Topology } from "../kernel/hardware/topology.ts";
+import type { TunablesOf } from "../kernel/base/tunables.ts";
+import { auditKernel } from "../kernel/memory/audit.ts";
 import { auditVfs } from "../fs/audit.ts";
 import { Descriptors } from "../fs/descriptors.ts";
 import type { MountOptions } from "../fs/mount.ts";
 import { FS_TUNABLES, type FsProcess, Vfs, WorkingDirectory } from "../fs/vfs.ts";
-import { Handles } from "../numa/handles.ts";
-import type { Mld } from "../numa/mld.ts";
+import { Handles } from "../numa/irix/handles.ts";
+import type { Mld } from "../numa/irix/mld.ts";
 import { Numa, type NumaProcess } from "../numa/state.ts";
-import { NUMA_TUNABLES } from "../numa/tunables.ts";
-import type { Recorder } from "./recorder.ts";
+import { NUMA_TUNABLES } from "../numa/irix/tunables.ts";
+import type { Recorder } from "./log/recorder.ts";
 
 export const TUNABLES = { ...FS_TUNABLES, ...NUMA_TUNABLES };
 

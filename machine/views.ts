@@ -1,9 +1,9 @@
 /** What `console.log` shows of a machine and of a process. */
-import type { Region } from "../kernel/address_space.ts";
-import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../kernel/mman.ts";
-import { hex, octal, plural, quote } from "../kernel/text.ts";
-import { formatBytes, formatIds, formatNs } from "../kernel/units.ts";
-import { table } from "../kernel/view.ts";
+import type { Region } from "../kernel/memory/address_space.ts";
+import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../kernel/memory/mman.ts";
+import { hex, octal, plural, quote } from "../kernel/base/text.ts";
+import { formatBytes, formatIds, formatNs } from "../kernel/base/units.ts";
+import { table } from "../kernel/base/view.ts";
 import type { Mount } from "../fs/mount.ts";
 import type { Proc, System } from "./system.ts";
 

@@ -1,13 +1,13 @@
 /** Looking at where pages are. These change nothing, and every dialect has them. */
-import type { Region } from "../kernel/address_space.ts";
-import { badArgument, Failure, type Result } from "../kernel/failure.ts";
-import { NO_FRAME } from "../kernel/frames.ts";
-import { pagesOf } from "../kernel/mapping.ts";
-import { WIRED } from "../kernel/page_table.ts";
-import { governingPolicy } from "../kernel/placement.ts";
-import { hex } from "../kernel/text.ts";
-import { formatIds } from "../kernel/units.ts";
-import { Mempolicy } from "./mempolicy.ts";
+import type { Region } from "../kernel/memory/address_space.ts";
+import { badArgument, Failure, type Result } from "../kernel/base/failure.ts";
+import { NO_FRAME } from "../kernel/memory/frames.ts";
+import { pagesOf } from "../kernel/memory/mapping.ts";
+import { WIRED } from "../kernel/memory/page_table.ts";
+import { governingPolicy } from "../kernel/memory/placement.ts";
+import { hex } from "../kernel/base/text.ts";
+import { formatIds } from "../kernel/base/units.ts";
+import { Mempolicy } from "./linux/mempolicy.ts";
 import type { NumaProcess } from "./state.ts";
 
 /** The misses that reached one stretch of memory: 4 KiB, or a quarter of a page above 16 KiB. */

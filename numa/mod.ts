@@ -3,23 +3,27 @@
  *
  * @module
  */
-export type { CostOptions } from "../kernel/costs.ts";
-export type { BusyReason, SkipReason } from "../kernel/move.ts";
-export type { MachineNode, NodeDescription, TopologyDescription } from "../kernel/topology.ts";
+export type { CostOptions } from "../kernel/hardware/costs.ts";
+export type { BusyReason, SkipReason } from "../kernel/memory/move.ts";
+export type {
+  MachineNode,
+  NodeDescription,
+  TopologyDescription,
+} from "../kernel/hardware/topology.ts";
 export * from "./constants.ts";
 export type { ReferenceCounts } from "./inspect.ts";
-export type { MempolicyAnswer } from "./mempolicy.ts";
-export type { MigrationReport, PageRun } from "./migrate.ts";
-export type { Affinity } from "./mld_placement.ts";
-export type { PageStatus } from "./move_pages.ts";
-export type { PageInfo, PolicyStatus } from "./pm.ts";
+export type { MempolicyAnswer } from "./linux/mempolicy.ts";
+export type { MigrationReport, PageRun } from "./irix/migrate.ts";
+export type { Affinity } from "./irix/mld_placement.ts";
+export type { PageStatus } from "./linux/move_pages.ts";
+export type { PageInfo, PolicyStatus } from "./irix/pm.ts";
 export type {
   MigrationFunction,
   PlacementFunction,
   PlacementRequest,
   PolicySet,
   RemoteMiss,
-} from "./policy_module.ts";
+} from "./irix/policy_module.ts";
 export {
   describePolicy,
   packPolicy,
@@ -29,6 +33,6 @@ export {
 } from "./policy_word.ts";
 export { challenge, origin200, origin2000, origin3000, type PresetOptions } from "./presets.ts";
 export type { MigrationCounts, NodeStatistics } from "./state.ts";
-export { readTopology } from "./topologies/read.ts";
-export type { TopologyReading } from "./topologies/reading.ts";
-export type { WorkloadName } from "./traces/workloads.ts";
+export { readTopology } from "../userland/compare/topologies/read.ts";
+export type { TopologyReading } from "../userland/compare/topologies/reading.ts";
+export type { WorkloadName } from "../userland/compare/traces/workloads.ts";

@@ -7,8 +7,8 @@ import {
   whileDoing,
   wrongType,
   wrongValue,
-} from "../kernel/check.ts";
-import { table } from "../kernel/view.ts";
+} from "../kernel/base/check.ts";
+import { table } from "../kernel/base/view.ts";
 
 /** The fields of the policy word. Each threshold is a percentage, in 8 bits. */
 export interface PolicyFields {

@@ -6,9 +6,9 @@ import {
   checkSize,
   type Size,
   wrongValue,
-} from "../kernel/check.ts";
-import type { CostOptions } from "../kernel/costs.ts";
-import type { NodeDescription, TopologyDescription } from "../kernel/topology.ts";
+} from "../kernel/base/check.ts";
+import type { CostOptions } from "../kernel/hardware/costs.ts";
+import type { NodeDescription, TopologyDescription } from "../kernel/hardware/topology.ts";
 
 /** The size of a preset machine. */
 export interface PresetOptions {

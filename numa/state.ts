@@ -1,13 +1,13 @@
 /** NUMA's share of a machine, and of a process. */
-import type { AddressSpace } from "../kernel/address_space.ts";
+import type { AddressSpace } from "../kernel/memory/address_space.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import type { MoveRequest, Sharers } from "../kernel/move.ts";
+import type { MoveRequest, Sharers } from "../kernel/memory/move.ts";
 import type { Process } from "../kernel/process.ts";
-import { Counters } from "./counters.ts";
-import type { Handles } from "./handles.ts";
-import type { Mld } from "./mld.ts";
-import { PolicyModule } from "./policy_module.ts";
-import type { NumaTunables } from "./tunables.ts";
+import { Counters } from "./irix/counters.ts";
+import type { Handles } from "./irix/handles.ts";
+import type { Mld } from "./irix/mld.ts";
+import { PolicyModule } from "./irix/policy_module.ts";
+import type { NumaTunables } from "./irix/tunables.ts";
 
 /** Pages moved, or passed over, by one kind of migration. */
 export interface MigrationCounts {

@@ -4,7 +4,7 @@ import { join, toFileUrl } from "@std/path";
 import * as core from "@kernlet/kernlet";
 import * as fs from "@kernlet/kernlet/fs";
 import * as numa from "@kernlet/kernlet/numa";
-import { CALLS } from "../machine/call_log.ts";
+import { CALLS } from "../machine/log/call_log.ts";
 import { TUNABLES } from "../machine/system.ts";
 import { DENO_RUN, kernlet, ROOT } from "./support.ts";
 
@@ -87,6 +87,6 @@ Deno.test("the manual lists every reason", () => {
     [...new Set(Deno.readTextFileSync(join(ROOT, path)).match(pattern))].sort();
   assertEquals(
     words("docs/errors.md", /(?<=^\|.*`)[a-z-]+(?=`)/gm),
-    words("kernel/reason.ts", /(?<=\| ")[a-z-]+/g),
+    words("kernel/base/reason.ts", /(?<=\| ")[a-z-]+/g),
   );
 });

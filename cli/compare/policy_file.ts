@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { ScriptedPolicy } from "../../machine/compare/policies.ts";
+import type { ScriptedPolicy } from "../../userland/compare/policies.ts";
 import { UsageError } from "../command.ts";
 
 export function isPolicyFile(name: string): boolean {

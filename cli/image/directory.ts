@@ -1,13 +1,13 @@
 /** Copies a tree of the host's into a machine: names and modes now, contents when they are wanted. */
 import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import process from "node:process";
-import { checkBoolean, checkFunction, checkObject, checkString } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input/error.ts";
-import { compareBytes, decode, quote } from "../../kernel/text.ts";
+import { checkBoolean, checkFunction, checkObject, checkString } from "../../kernel/base/check.ts";
+import { InputError } from "../../kernel/base/input_error.ts";
+import { compareBytes, decode, quote } from "../../kernel/base/text.ts";
 import { PERMISSION_BITS, typeOf } from "../../fs/constants.ts";
-import { blameInput, type ImageFs, type ImageWarning } from "../../fs/image/calls.ts";
-import { deviceOf, type Entry, isDevice } from "../../fs/image/entry.ts";
-import { childOf, Filler } from "../../fs/image/filler.ts";
+import { blameInput, type ImageFs, type ImageWarning } from "../../userland/image/calls.ts";
+import { deviceOf, type Entry, isDevice } from "../../userland/image/entry.ts";
+import { childOf, Filler } from "../../userland/image/filler.ts";
 import { onHost } from "../host.ts";
 import { HostFile } from "./host_file.ts";
 

@@ -1,8 +1,8 @@
 /** The host's files as contents for the image's. They are only ever read, and only when wanted. */
 import { closeSync, constants, fstatSync, openSync, readSync, statSync } from "node:fs";
-import type { FileSource } from "../../kernel/page_object.ts";
-import { checkString } from "../../kernel/check.ts";
-import { InputError } from "../../kernel/input/error.ts";
+import type { FileSource } from "../../kernel/memory/page_object.ts";
+import { checkString } from "../../kernel/base/check.ts";
+import { InputError } from "../../kernel/base/input_error.ts";
 import { onHost } from "../host.ts";
 
 /** Without O_NONBLOCK, a file that had been replaced by a FIFO would hang the build. */

@@ -2,8 +2,8 @@
 import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { InputError } from "../../kernel/input/error.ts";
-import type { Keep } from "../../fs/image/contents.ts";
+import { InputError } from "../../kernel/base/input_error.ts";
+import type { Keep } from "../../userland/image/contents.ts";
 import { onHost } from "../host.ts";
 import { readFully } from "./host_file.ts";
 

@@ -1,5 +1,5 @@
 /** A colour for each node, from palettes that people with colour-blindness can tell apart. */
-import type { Comparison } from "../../machine/compare/result.ts";
+import type { Comparison } from "../../userland/compare/result.ts";
 import { type Markup, markup } from "./markup.ts";
 
 /** Okabe and Ito's, with grey for their black so that it shows on a dark page. */

@@ -1,5 +1,5 @@
 /** Markup that is safe by construction: whatever goes into a template is escaped unless it is markup. */
-import { escapeHtml } from "../../kernel/view.ts";
+import { escapeHtml } from "../../kernel/base/view.ts";
 
 export class Markup {
   constructor(readonly text: string) {}

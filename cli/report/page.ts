@@ -1,6 +1,6 @@
 /** The HTML report: one file, with no script and nothing to fetch. */
-import { formatBytes, formatNs } from "../../kernel/units.ts";
-import type { Comparison, PolicyResult } from "../../machine/compare/result.ts";
+import { formatBytes, formatNs } from "../../kernel/base/units.ts";
+import type { Comparison, PolicyResult } from "../../userland/compare/result.ts";
 import {
   baselineOf,
   count,
@@ -11,8 +11,8 @@ import {
   rangeRow,
   relativeTime,
   someIds,
-} from "../../machine/compare/text.ts";
-import { ascending } from "../../numa/topologies/facts.ts";
+} from "../../userland/compare/text.ts";
+import { ascending } from "../../userland/compare/topologies/facts.ts";
 import { NodeColours } from "./colours.ts";
 import { type Content, Markup, markup } from "./markup.ts";
 import { heatMap } from "./matrix.ts";

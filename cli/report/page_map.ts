@@ -1,6 +1,6 @@
 /** Where pages live over time: a row for each page, by address, in the colour of its node. */
-import { hex } from "../../kernel/text.ts";
-import type { PolicyResult } from "../../machine/compare/result.ts";
+import { hex } from "../../kernel/base/text.ts";
+import type { PolicyResult } from "../../userland/compare/result.ts";
 import type { NodeColours } from "./colours.ts";
 import { type Markup, markup } from "./markup.ts";
 

@@ -1,7 +1,7 @@
 /** `process.fs`: its methods, and the calls behind them. */
-import { checkAmount, checkFunction, checkInteger, checkObject } from "../../kernel/check.ts";
-import type { FileSource } from "../../kernel/page_object.ts";
-import { decode, octal } from "../../kernel/text.ts";
+import { checkAmount, checkFunction, checkInteger, checkObject } from "../../kernel/base/check.ts";
+import type { FileSource } from "../../kernel/memory/page_object.ts";
+import { decode, octal } from "../../kernel/base/text.ts";
 import * as attributes from "../../fs/attributes.ts";
 import { F_OK, O_RDONLY, SEEK_SET } from "../../fs/constants.ts";
 import * as context from "../../fs/context.ts";
@@ -16,7 +16,7 @@ import type { FilesystemStatus } from "../../fs/mounting.ts";
 import { open } from "../../fs/open.ts";
 import * as remove from "../../fs/remove.ts";
 import * as whole from "../../fs/whole_file.ts";
-import { call, type Table } from "../call.ts";
+import { call, type Table } from "./call.ts";
 import {
   bits,
   choice,
@@ -32,7 +32,7 @@ import {
   path,
   plain,
   text,
-} from "../params.ts";
+} from "./params.ts";
 
 /** The filesystem calls. Each throws a `SyscallError` if it fails. Text is written as UTF-8. */
 export interface FsCalls {

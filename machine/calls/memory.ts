@@ -1,26 +1,26 @@
 /** `process.memory`: its methods, and the calls behind them. */
-import * as access from "../../kernel/access.ts";
+import * as access from "../../kernel/memory/access.ts";
 import {
   checkBoolean,
   checkInteger,
   checkObject,
   checkOneOf,
   wrongType,
-} from "../../kernel/check.ts";
-import type { Failure } from "../../kernel/failure.ts";
-import * as mapping from "../../kernel/mapping.ts";
-import { PROT_READ, PROT_WRITE } from "../../kernel/mman.ts";
-import { swapOut } from "../../kernel/move.ts";
-import type { Op } from "../../kernel/op.ts";
-import { mlock, mprotect, munlock } from "../../kernel/protection.ts";
-import * as run from "../../kernel/reference_run.ts";
-import { decode } from "../../kernel/text.ts";
-import { rawTransfer } from "../../kernel/raw_io.ts";
-import * as wiring from "../../kernel/wiring.ts";
-import type { PageUse } from "../../kernel/wiring.ts";
+} from "../../kernel/base/check.ts";
+import type { Failure } from "../../kernel/base/failure.ts";
+import * as mapping from "../../kernel/memory/mapping.ts";
+import { PROT_READ, PROT_WRITE } from "../../kernel/memory/mman.ts";
+import { swapOut } from "../../kernel/memory/move.ts";
+import type { Op } from "../../kernel/sched/op.ts";
+import { mlock, mprotect, munlock } from "../../kernel/memory/protection.ts";
+import * as run from "../../kernel/memory/reference_run.ts";
+import { decode } from "../../kernel/base/text.ts";
+import { rawTransfer } from "../../kernel/memory/raw_io.ts";
+import * as wiring from "../../kernel/memory/wiring.ts";
+import type { PageUse } from "../../kernel/memory/wiring.ts";
 import { mmap } from "../../fs/map.ts";
 import { pageMap, pageNodes } from "../../numa/inspect.ts";
-import { call, type Table } from "../call.ts";
+import { call, type Table } from "./call.ts";
 import {
   type Address,
   address,
@@ -35,7 +35,7 @@ import {
   optional,
   type Param,
   plain,
-} from "../params.ts";
+} from "./params.ts";
 import type { Proc } from "../system.ts";
 
 /** How a run of references is made. */

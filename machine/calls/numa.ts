@@ -1,5 +1,5 @@
 /** `process.numa`: its methods, and the calls behind them. */
-import { checkBoolean, checkInteger, checkObject, checkString } from "../../kernel/check.ts";
+import { checkBoolean, checkInteger, checkObject, checkString } from "../../kernel/base/check.ts";
 import {
   MEM_DATA,
   MPOL_MF_MOVE,
@@ -8,17 +8,17 @@ import {
   TOPOLOGY_PHYSNODES,
 } from "../../numa/constants.ts";
 import { numaMaps, type ReferenceCounts, referenceCounts } from "../../numa/inspect.ts";
-import * as mempolicy from "../../numa/mempolicy.ts";
-import type { MempolicyAnswer } from "../../numa/mempolicy.ts";
-import { type MigrationReport, migrRangeMigrate } from "../../numa/migrate.ts";
-import * as mld from "../../numa/mld.ts";
-import type { Affinity } from "../../numa/mld_placement.ts";
-import { migratePages, movePages, type PageStatus } from "../../numa/move_pages.ts";
-import * as pm from "../../numa/pm.ts";
-import type { PageInfo, PolicyStatus } from "../../numa/pm.ts";
-import type { PolicySet } from "../../numa/policy_module.ts";
+import * as mempolicy from "../../numa/linux/mempolicy.ts";
+import type { MempolicyAnswer } from "../../numa/linux/mempolicy.ts";
+import { type MigrationReport, migrRangeMigrate } from "../../numa/irix/migrate.ts";
+import * as mld from "../../numa/irix/mld.ts";
+import type { Affinity } from "../../numa/irix/mld_placement.ts";
+import { migratePages, movePages, type PageStatus } from "../../numa/linux/move_pages.ts";
+import * as pm from "../../numa/irix/pm.ts";
+import type { PageInfo, PolicyStatus } from "../../numa/irix/pm.ts";
+import type { PolicySet } from "../../numa/irix/policy_module.ts";
 import { checkWord } from "../../numa/policy_word.ts";
-import { call, type Table } from "../call.ts";
+import { call, type Table } from "./call.ts";
 import {
   type Address,
   address,
@@ -32,7 +32,7 @@ import {
   type Param,
   pid,
   plain,
-} from "../params.ts";
+} from "./params.ts";
 
 /** How to place an MLDSET. With nothing given, it goes wherever the load is least. */
 export interface PlaceOptions {

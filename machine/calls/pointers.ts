@@ -1,16 +1,16 @@
 /** The forms of calls that go through a pointer into the caller's memory. The C face uses them. */
-import { badAddress, copy } from "../../kernel/access.ts";
-import { Failure } from "../../kernel/failure.ts";
-import { fault } from "../../kernel/fault.ts";
-import { pagesOf } from "../../kernel/mapping.ts";
-import { type Op, settle } from "../../kernel/op.ts";
+import { badAddress, copy } from "../../kernel/memory/access.ts";
+import { Failure } from "../../kernel/base/failure.ts";
+import { fault } from "../../kernel/memory/fault.ts";
+import { pagesOf } from "../../kernel/memory/mapping.ts";
+import { type Op, settle } from "../../kernel/sched/op.ts";
 import { RegularFile } from "../../fs/inode.ts";
 import * as io from "../../fs/io.ts";
-import { migrRangeMigrate } from "../../numa/migrate.ts";
-import { mldsetCreate } from "../../numa/mld.ts";
-import { migrPolicyArgsInit } from "../../numa/pm.ts";
-import { call } from "../call.ts";
-import { address, fd, integer, long, optional } from "../params.ts";
+import { migrRangeMigrate } from "../../numa/irix/migrate.ts";
+import { mldsetCreate } from "../../numa/irix/mld.ts";
+import { migrPolicyArgsInit } from "../../numa/irix/pm.ts";
+import { call } from "./call.ts";
+import { address, fd, integer, long, optional } from "./params.ts";
 import type { Proc } from "../system.ts";
 
 function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataView> {

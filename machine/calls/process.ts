@@ -1,11 +1,11 @@
 /** The methods of a process itself, and the calls behind them. */
-import { checkAmount } from "../../kernel/check.ts";
-import * as credentials from "../../kernel/credentials.ts";
-import { sleep } from "../../kernel/op.ts";
+import { checkAmount } from "../../kernel/base/check.ts";
+import * as credentials from "../../kernel/base/credentials.ts";
+import { sleep } from "../../kernel/sched/op.ts";
 import { runOn, signal } from "../../kernel/process.ts";
-import { call, type Table } from "../call.ts";
+import { call, type Table } from "./call.ts";
 import { exec, exit, fork, sproc } from "../lifecycle.ts";
-import { bits, id, int, list, optional, path, pid, plain } from "../params.ts";
+import { bits, id, int, list, optional, path, pid, plain } from "./params.ts";
 import { PR_SALL } from "../share.ts";
 import type { Proc } from "../system.ts";
 

@@ -1,0 +1,130 @@
+/**
+ * CPUs and their caches. Each CPU has one set-associative, physically indexed cache with LRU
+ * replacement. Only tags are kept: the bytes are always those in the frame.
+ *
+ * A tag is a line's number with EXCLUSIVE in the low bit, and each set is kept in order of use.
+ * A write needs the line exclusively, so it invalidates the copies elsewhere. To find those, each
+ * frame carries a coarse directory: one bit for every group of CPUs that has fetched from it.
+ */
+import { latencyNs } from "./costs.ts";
+import type { Kernel } from "../kernel.ts";
+
+const EXCLUSIVE = 1;
+const GROUPS = 32;
+
+export class Cpu {
+  references = 0;
+  /** Time in the kernel: calls, faults and migrations. */
+  systemNs = 0;
+  /** By node: the misses that its memory served. */
+  readonly misses: number[];
+  /** By node: what one miss costs. */
+  readonly latenciesNs: readonly number[];
+
+  /** Grows as sets come into use, so a short run never pays for a whole cache. */
+  #tags = new Int32Array(16);
+  readonly #ways: number;
+  readonly #setMask: number;
+  readonly #lineShift: number;
+  readonly #pageLinesShift: number;
+  readonly #groupBit: number;
+
+  constructor(
+    readonly kernel: Kernel,
+    readonly id: number,
+    readonly node: number,
+    readonly ordinal: number,
+  ) {
+    const { costs, topology, pageSize } = kernel;
+    const lines = Math.floor(costs.cacheSize / costs.lineSize);
+    const sets = 2 ** Math.floor(Math.log2(Math.max(1, lines / costs.cacheWays)));
+    this.#ways = Math.floor(lines / sets);
+    this.#setMask = sets - 1;
+    this.#lineShift = 31 - Math.clz32(costs.lineSize);
+    this.#pageLinesShift = 31 - Math.clz32(pageSize / costs.lineSize);
+    this.#groupBit = 1 << ordinal % GROUPS;
+    this.misses = topology.nodes.map(() => 0);
+    this.latenciesNs = topology.nodes.map((_, home) =>
+      latencyNs(costs, topology.distance(node, home))
+    );
+  }
+
+  /** Passes one reference through the cache, and charges a miss. Returns whether it missed. */
+  reference(frame: number, offset: number, write: boolean): boolean {
+    const line = (this.kernel.frames.serialOf(frame) << this.#pageLinesShift) |
+      (offset >> this.#lineShift);
+    const set = (line & this.#setMask) * this.#ways, tags = this.#tags;
+    const exclusive = line << 1 | EXCLUSIVE;
+    if (set < tags.length && (write ? tags[set] : tags[set] | EXCLUSIVE) === exclusive) {
+      return false;
+    }
+    return this.#search(frame, set, exclusive, write);
+  }
+
+  #search(frame: number, set: number, exclusive: number, write: boolean): boolean {
+    const end = set + this.#ways;
+    if (end > this.#tags.length) this.#grow(end);
+    const tags = this.#tags;
+
+    // Shift the set down by one, as far as the line, or right off the end.
+    let found = 0;
+    for (let way = set, carried = 0; way < end; way++) {
+      const tag = tags[way];
+      tags[way] = carried;
+      if ((tag | EXCLUSIVE) === exclusive) {
+        found = tag;
+        break;
+      }
+      if (tag === 0) break;
+      carried = tag;
+    }
+
+    let tag = found;
+    if (found === 0 || (write && found !== exclusive)) {
+      const shared = this.#snoop(frame, set, exclusive, write);
+      tag = shared && !write ? exclusive & ~EXCLUSIVE : exclusive;
+    }
+    if (end > set) tags[set] = tag;
+    if (found !== 0) return false;
+
+    const home = this.kernel.frames.nodeOf(frame);
+    this.misses[home]++;
+    this.kernel.nowNs += this.latenciesNs[home];
+    return true;
+  }
+
+  /** Takes the line from other caches (a write) or shares it with them. Returns whether any had it. */
+  #snoop(frame: number, set: number, exclusive: number, write: boolean): boolean {
+    const { frames, cpus } = this.kernel;
+    let groups = frames.addCachers(frame, this.#groupBit);
+    if (cpus.length <= GROUPS) groups &= ~this.#groupBit;
+    let shared = false;
+    for (; groups !== 0; groups &= groups - 1) {
+      for (let i = 31 - Math.clz32(groups & -groups); i < cpus.length; i += GROUPS) {
+        if (i !== this.ordinal && cpus[i].#yieldLine(set, exclusive, write)) shared = true;
+      }
+    }
+    return shared;
+  }
+
+  #yieldLine(set: number, exclusive: number, invalidate: boolean): boolean {
+    const tags = this.#tags, end = Math.min(set + this.#ways, tags.length);
+    for (let way = set; way < end; way++) {
+      if ((tags[way] | EXCLUSIVE) !== exclusive) continue;
+      if (invalidate) {
+        for (; way + 1 < end; way++) tags[way] = tags[way + 1];
+        tags[way] = 0;
+      } else tags[way] &= ~EXCLUSIVE;
+      return true;
+    }
+    return false;
+  }
+
+  #grow(length: number): void {
+    const larger = new Int32Array(
+      Math.min(Math.max(length * 4, 2048), (this.#setMask + 1) * this.#ways),
+    );
+    larger.set(this.#tags);
+    this.#tags = larger;
+  }
+}

@@ -1,0 +1,109 @@
+/** Writes pax: ustar headers, with records before one only for what it has no room for. */
+import { concat, encode, quote } from "../../kernel/base/text.ts";
+import { major, minor } from "../../fs/constants.ts";
+import { paddingFor } from "../io/byte_reader.ts";
+import type { ImageFs } from "./calls.ts";
+import { contentsOf, type Name } from "./survey.ts";
+import {
+  BLOCK,
+  checksumOf,
+  type Field,
+  FIELDS,
+  FLAGS,
+  HARD_LINK,
+  packRecord,
+  USTAR,
+  XATTR,
+} from "./tar_header.ts";
+
+/** Readers expect whole records of 20 blocks. */
+const RECORD_BYTES = 20 * BLOCK;
+const NUMBERS = ["mode", "uid", "gid", "size", "mtime", "major", "minor"] as const;
+
+interface Header extends Partial<Record<typeof NUMBERS[number], number>> {
+  readonly flag: string;
+  readonly name: string;
+  readonly link?: string;
+}
+
+/** The names as tar can hold them. */
+export function fitTar(names: readonly Name[], warn: (message: string) => void): Name[] {
+  return names.filter(([path, { type }]) => {
+    if (type === "sock") warn(`tar cannot hold the socket ${quote(path)}; cpio can`);
+    return type !== "sock";
+  });
+}
+
+function putAscii(block: Uint8Array, [offset]: Field, text: string): void {
+  for (let i = 0; i < text.length; i++) block[offset + i] = text.charCodeAt(i);
+}
+
+/** Makes a header, and adds to `records` what does not fit. */
+function pack(header: Header, records: Uint8Array[]): Uint8Array {
+  const block = new Uint8Array(BLOCK);
+  let binary = false;
+  // A name that fits goes in as its bytes, which no reader converts to suit its own locale.
+  for (const [field, key] of [["name", "path"], ["link", "linkpath"]] as const) {
+    const text = header[field] ?? "", bytes = encode(text), [offset, width] = FIELDS[field];
+    block.set(bytes.length > width ? bytes.subarray(0, width) : bytes, offset);
+    if (bytes.length <= width) continue;
+    records.push(packRecord(key, bytes));
+    binary ||= /\p{Cs}/u.test(text);
+  }
+  if (binary) records.unshift(packRecord("hdrcharset", encode("BINARY")));
+  for (const key of NUMBERS) {
+    const value = header[key] ?? 0, digits = FIELDS[key][1] - 1, fits = value < 8 ** digits;
+    // A reader that knows no records gets the greatest id, which at least is not root's.
+    putAscii(
+      block,
+      FIELDS[key],
+      (fits ? value : 8 ** digits - 1).toString(8).padStart(digits, "0"),
+    );
+    if (!fits) records.push(packRecord(key, encode(String(value))));
+  }
+  putAscii(block, FIELDS.flag, header.flag);
+  putAscii(block, FIELDS.magic, USTAR);
+  putAscii(block, FIELDS.checksum, `${checksumOf(block).toString(8).padStart(6, "0")}\0 `);
+  return block;
+}
+
+function* blocksOf(fs: ImageFs, [path, member]: Name): Generator<Uint8Array> {
+  const { type, mode, uid, gid, mtime, rdev, target, attributes, paths: [first] } = member;
+  const isLink = path !== first, size = type === "reg" && !isLink ? member.size : 0;
+  // GNU tar escapes these two characters of an attribute's name, and no others.
+  const records = (isLink ? [] : attributes).map(([name, value]) =>
+    packRecord(XATTR + name.replace(/[%=]/g, encodeURIComponent), value)
+  );
+  const block = pack({
+    flag: isLink ? HARD_LINK : FLAGS[type]!,
+    name: (path.slice(1) || ".") + (type === "dir" ? "/" : ""),
+    link: isLink ? first.slice(1) : target,
+    mode,
+    uid,
+    gid,
+    size,
+    mtime,
+    major: major(rdev),
+    minor: minor(rdev),
+  }, records);
+  if (records.length > 0) {
+    const extension = concat(records);
+    yield pack({ flag: "x", name: "PaxHeader", mode: 0o644, size: extension.length }, []);
+    yield extension;
+    yield new Uint8Array(paddingFor(extension.length, BLOCK));
+  }
+  yield block;
+  yield* contentsOf(fs, path, size);
+  yield new Uint8Array(paddingFor(size, BLOCK));
+}
+
+export function* writeTar(fs: ImageFs, names: readonly Name[]): Generator<Uint8Array> {
+  let written = 0;
+  for (const name of names) {
+    for (const bytes of blocksOf(fs, name)) {
+      written += bytes.length;
+      yield bytes;
+    }
+  }
+  yield new Uint8Array(2 * BLOCK + paddingFor(written + 2 * BLOCK, RECORD_BYTES));
+}
