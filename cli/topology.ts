@@ -2,11 +2,8 @@
 import { existsSync } from "node:fs";
 import { preset, PRESETS } from "../numa/presets.ts";
 import { readTopology } from "../userland/compare/topologies/read.ts";
-import {
-  describeReading,
-  presetReading,
-  type TopologyReading,
-} from "../userland/compare/topologies/reading.ts";
+import { describeReading, presetReading } from "../userland/compare/topologies/reading.ts";
+import type { TopologyReading } from "../numa/reading.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
 import { print, readingFile, warn } from "./host.ts";
 

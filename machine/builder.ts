@@ -27,7 +27,7 @@ import type { TopologyDescription } from "../kernel/hardware/topology.ts";
 import { giveView } from "../kernel/base/view.ts";
 import { checkDriver, type Driver } from "../fs/devices.ts";
 import { checkMountOptions, type MountOptions } from "../fs/mount.ts";
-import type { TopologyReading } from "../userland/compare/topologies/reading.ts";
+import type { TopologyReading } from "../numa/reading.ts";
 import { SyscallError } from "./faces/error.ts";
 import { checkHardware, type HardwareDescription } from "./hardware.ts";
 import type { Declared, Machine } from "./machine.ts";

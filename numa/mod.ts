@@ -34,5 +34,5 @@ export {
 export { challenge, origin200, origin2000, origin3000, type PresetOptions } from "./presets.ts";
 export type { MigrationCounts, NodeStatistics } from "./state.ts";
 export { readTopology } from "../userland/compare/topologies/read.ts";
-export type { TopologyReading } from "../userland/compare/topologies/reading.ts";
+export type { TopologyReading } from "./reading.ts";
 export type { WorkloadName } from "../userland/compare/traces/workloads.ts";

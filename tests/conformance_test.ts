@@ -6,7 +6,7 @@ const read = (path: string) => Deno.readTextFileSync(join(ROOT, path));
 
 /** By name, the source of each test of the three pages. */
 const TESTS = new Map(
-  ["mknod", "migration", "policy_word"].flatMap((file) =>
+  ["fs/mknod", "numa/migration", "numa/policy_word"].flatMap((file) =>
     read(`tests/${file}_test.ts`).split(/^Deno\.test\(/m).slice(1)
   )
     .map((source) => [/^\s*"(.*?)",/.exec(source)![1], source]),

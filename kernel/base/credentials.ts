@@ -1,6 +1,6 @@
 /** Who a process is, and the calls that change it. Privilege is an effective uid of 0. */
+import type { Dialect } from "./dialect.ts";
 import { cause, type Failure } from "./failure.ts";
-import type { Process } from "../process.ts";
 
 /** What a permission check needs to know. */
 export interface Identity {
@@ -25,6 +25,12 @@ export class Credentials implements Identity {
       saved: { ...this.saved },
     });
   }
+}
+
+/** As much of a process as these calls need. */
+interface Caller {
+  readonly credentials: Credentials;
+  readonly kernel: { readonly dialect: Dialect };
 }
 
 export function inGroup(who: Identity, gid: number): boolean {
@@ -56,7 +62,7 @@ const tooManyGroups = cause(
 function setId(
   kind: "uid" | "gid",
   forGood: boolean,
-): (caller: Process, id: number) => Failure | void {
+): (caller: Caller, id: number) => Failure | void {
   return ({ credentials }, id) => {
     const { real, saved } = credentials, root = credentials.uid === 0;
     if (id > ID_MAX) return badId();
@@ -74,7 +80,7 @@ export const setgid = setId("gid", true);
 export const setegid = setId("gid", false);
 
 export function setgroups(
-  { credentials, kernel }: Process,
+  { credentials, kernel }: Caller,
   groups: readonly number[],
 ): Failure | void {
   if (credentials.uid !== 0) return needsRoot(credentials, "set supplementary groups");

@@ -18,7 +18,7 @@ import {
   type Topology,
   type TopologyDescription,
 } from "../../kernel/hardware/topology.ts";
-import type { TopologyReading } from "./topologies/reading.ts";
+import type { TopologyReading } from "../../numa/reading.ts";
 import { type WorkloadName, WORKLOADS } from "./traces/workloads.ts";
 import { checkHardware, descriptionOf } from "../../machine/hardware.ts";
 import type { Hardware } from "../../machine/system.ts";

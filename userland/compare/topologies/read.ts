@@ -9,7 +9,8 @@ import { hwlocStart, readHwloc } from "./hwloc.ts";
 import { readJson } from "./json.ts";
 import { isLscpu, readLscpu } from "./lscpu.ts";
 import { isNumactl, readNumactl } from "./numactl.ts";
-import { readingOf, type TopologyReading } from "./reading.ts";
+import type { TopologyReading } from "../../../numa/reading.ts";
+import { readingOf } from "./reading.ts";
 
 const FILE_BYTES_MAX = 64 * 2 ** 20;
 /** These two are for the formats that are read by the line. */

@@ -4,29 +4,12 @@ import { plural } from "../../../kernel/base/text.ts";
 import { Topology, type TopologyDescription } from "../../../kernel/hardware/topology.ts";
 import { formatBytes, formatIds } from "../../../kernel/base/units.ts";
 import { table, withView } from "../../../kernel/base/view.ts";
+import type { TopologyReading } from "../../../numa/reading.ts";
 import { ascending, type Facts, type FoundNode } from "./facts.ts";
 
 const DEFAULT_MEMORY_BYTES = 64 * 2 ** 30;
 /** A wider matrix fits no terminal. */
 const SHOWN_NODES_MAX = 32;
-
-/** A machine, as a file describes it. */
-export interface TopologyReading {
-  /** `numactl`, `lscpu`, `hwloc-v1`, `hwloc-v2`, `hwloc-v3` or `json`. */
-  readonly format: string;
-  /** Sorted by id, with `null` for a size not given. hwloc lists a CPU under each node near it. */
-  readonly nodes: readonly {
-    readonly id: number;
-    readonly cpus: readonly number[];
-    readonly memoryBytes: number | null;
-  }[];
-  /** `distances[from][to]` in the order of `nodes`, or `null` if the file has none. */
-  readonly distances: readonly (readonly number[])[] | null;
-  /** The defaults that fill the file's gaps, and anything odd in it, as sentences. */
-  readonly notes: readonly string[];
-  /** The machine with its gaps filled. */
-  readonly description: TopologyDescription;
-}
 
 const viewed = withView<TopologyReading>((reading) =>
   [describeReading(reading), ...reading.notes.map((note) => `Note: ${note}`)].join("\n")
