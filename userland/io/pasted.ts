@@ -5,14 +5,45 @@ const UNSEEN = /\x1b\[[0-9;?]*[A-Za-z]|[\u200b-\u200d\u2060\ufeff\x1a]/g;
 /** The last is a no-break space from a file in Latin-1. */
 const ODD_SPACE = /[\u00a0\u2000-\u200a\u202f\u3000\udca0]/gu;
 
+/** What marks out a command's output in HTML, BBCode, Jira and Trac. */
+const FRAME =
+  /<\/?(?:pre|code|tt|samp)(?:\s[^<>]{0,400})?>|\[\/?code\]|\{(?:code|noformat)(?::[^{}]{0,80})?\}|^\{\{\{|\}\}\}$/gim;
+const BREAK =
+  /(?:<br\s?\/?>|<\/?(?:p|div|li|tr|blockquote|details|summary|h\d)(?:\s[^<>]{0,400})?>)\n?/gi;
+const INLINE =
+  /<\/?(?:span|font|a|b|i|u|em|strong|kbd|td|th|table|tbody|ul|ol|html|body)(?:\s[^<>]{0,400})?>/gi;
+const ENTITY = /&(?:(\w{2,4})|#(\d{1,5})|#x([0-9a-f]{1,4}));/gi;
+const ENTITIES: ReadonlyMap<string, string> = new Map(
+  Object.entries({
+    lt: "<",
+    gt: ">",
+    amp: "&",
+    quot: '"',
+    apos: "'",
+    nbsp: " ",
+    ensp: " ",
+    emsp: " ",
+  }),
+);
+
 /** Drops colours and invisible characters, and makes every kind of space a plain one. */
 export function plain(text: string): string {
   return text.replace(UNSEEN, "").replace(ODD_SPACE, " ");
 }
 
-/** As `plain`, for one line, which also loses the marks of a quotation. */
+/** As `plain`, for one line, which also loses the marks of a quotation or a block of code. */
 export function plainLine(text: string): string {
-  return plain(text).replace(/^ *>[> ]*/, "").trimEnd();
+  return plain(text).replace(FRAME, "").replace(/^ *>[> ]*/, "").trimEnd();
+}
+
+/** The text that the source of a web page or a wiki shows. A tag that is not known stays. */
+export function withoutMarkup(text: string): string {
+  const bare = text.replace(FRAME, "").replace(INLINE, "").replace(BREAK, "\n")
+    .replace(/^`{1,3}(?=[^`\n]*[ :,])|(?<=[^`\n])`{1,3}$/gm, "");
+  return plain(bare.replace(ENTITY, (entity, name, decimal, hex) => {
+    if (name) return ENTITIES.get(name) ?? entity;
+    return String.fromCharCode(decimal ? Number(decimal) : parseInt(hex, 16));
+  }));
 }
 
 /** Whether someone has put dots in place of part of this text. */

@@ -125,7 +125,7 @@ Deno.test("hwloc: the latency matrix is put in order, and HBM yields its CPUs", 
   assertEquals(format, "hwloc-v2");
   assertEquals(nodes, [
     { id: 0, cpus: [0, 1], memoryBytes: 8192 },
-    { id: 1, cpus: [0, 1], memoryBytes: null },
+    { id: 1, cpus: [0, 1], memoryBytes: 0 },
     { id: 4, cpus: [64], memoryBytes: 4096 },
   ]);
   assertEquals(distances, [[10, 14, 24], [13, 10, 21], [23, 22, 10]]);

@@ -2,6 +2,7 @@
 import { InputError } from "../../../kernel/base/input_error.ts";
 import { quote } from "../../../kernel/base/text.ts";
 import { CPUS_MAX, NODES_MAX } from "../../../kernel/hardware/topology.ts";
+import { formatIds } from "../../../kernel/base/units.ts";
 import { isElided } from "../../io/pasted.ts";
 
 const NODE_ID_MAX = 65535;
@@ -19,12 +20,18 @@ export interface FoundNode {
   special?: boolean;
 }
 
-/** What a file says, and no more. */
+/** A value for each pair of nodes, as `[from][to]`. */
+export type Matrix<Value = number> = readonly (readonly Value[])[];
+
+/** What a file says, and no more. Its matrices are in the order of `nodes`. */
 export interface Facts {
   readonly format: string;
   readonly nodes: readonly FoundNode[];
-  /** In the order of `nodes`. */
-  readonly distances: readonly (readonly number[])[] | null;
+  readonly distances: Matrix | null;
+  readonly latenciesNs?: Matrix<number | null>;
+  readonly bandwidthsMiBps?: Matrix<number | null>;
+  readonly sockets?: readonly (readonly number[])[];
+  readonly socketCount?: number;
   /** Whether the format lists a CPU under every node near it. */
   readonly sharesCpus?: boolean;
   readonly warnings?: readonly string[];
@@ -75,7 +82,8 @@ export function parseIds(text: string, what: string, line?: number): number[] {
   const ids: number[] = [];
   for (const item of text.split(/[\s,]+/).filter(Boolean)) {
     const match = /^(\d+)(?:[-–](\d+)(?::(\d+))?)?$/.exec(item);
-    const first = Number(match?.[1]), last = Number(match?.[2] ?? first);
+    const first = Number(match?.[1]);
+    const last = Number(match?.[2] ?? first);
     const step = Number(match?.[3] ?? 1);
     if (!(first <= last && step > 0)) {
       throw new InputError(`${what} has ${quote(item)}, need a number or a range like 0-7`, line);
@@ -86,6 +94,31 @@ export function parseIds(text: string, what: string, line?: number): number[] {
     for (let id = first; id <= last; id += step) ids.push(id);
   }
   return ids;
+}
+
+/** Reads a mask in hex, the highest digit first, into the numbers of its set bits, ascending. */
+export function parseMask(digits: string, what: string, line?: number): number[] {
+  refuseElision(digits, what, line);
+  if (!/^[0-9a-f]+$/i.test(digits)) {
+    throw new InputError(`${what} is ${quote(digits)}, need a mask in hex`, line);
+  }
+  const significant = digits.replace(/^0+/, "");
+  if (significant.length > CPUS_MAX / 4) {
+    throw new InputError(`${what} goes past the limit of ${CPUS_MAX} CPUs`, line);
+  }
+  const ids: number[] = [];
+  for (let place = 0; place < significant.length; place++) {
+    const digit = parseInt(significant[significant.length - 1 - place], 16);
+    for (let bit = 0; bit < 4; bit++) {
+      if (digit >> bit & 1) ids.push(4 * place + bit);
+    }
+  }
+  return ids;
+}
+
+/** Such as "node 3" or "CPUs 0-3,8". */
+export function named(noun: string, ids: readonly number[]): string {
+  return `${noun}${ids.length === 1 ? "" : "s"} ${formatIds(ids)}`;
 }
 
 export function ascending(ids: Iterable<number>): number[] {

@@ -4,7 +4,17 @@ import { plural, quote } from "../../../kernel/base/text.ts";
 import { NODES_MAX } from "../../../kernel/hardware/topology.ts";
 import { formatIds } from "../../../kernel/base/units.ts";
 import { isElided } from "../../io/pasted.ts";
-import { ascending, type Facts, type Line, NodeSet, parseIds, refuseElision } from "./facts.ts";
+import {
+  ascending,
+  type Facts,
+  type FoundNode,
+  type Line,
+  NodeSet,
+  parseIds,
+  refuseElision,
+} from "./facts.ts";
+import { fieldsOf, socketCountOf } from "./lscpu.ts";
+import { socketsByCount } from "./sockets.ts";
 
 const AVAILABLE = /^\s*available:\s*(\d+)\s+nodes?\s*(?:\((.*)\))?/i;
 const FIELD = /^\s*node\s+(\d+)\s+(cpus|size|free)\s*:(.*)$/i;
@@ -57,7 +67,8 @@ function readCpus(id: number, value: string, { rest, number }: Wrapped): number[
   return ascending(cpus);
 }
 
-function readSize(id: number, value: string, line: number): number {
+function readSize(id: number, value: string, line: number): number | null {
+  if (value.trim() === "<not available>") return null;
   const bytes = Number(/^\s*(\d+)\s*MB$/i.exec(value)?.[1]) * 2 ** 20;
   if (Number.isSafeInteger(bytes)) return bytes;
   throw new InputError(`node ${id}'s size is ${quote(value.trim())}, need a number of MB`, line);
@@ -125,7 +136,9 @@ function readAvailable(lines: readonly Wrapped[]): number[] | undefined {
 }
 
 export function readNumactl(all: readonly Line[]): Facts {
-  const lines = unwrap(all.slice(all.findIndex(isNumactl))), nodes = new NodeSet();
+  const lines = unwrap(all.slice(all.findIndex(isNumactl)));
+  const nodes = new NodeSet();
+  const sized = new Set<FoundNode>();
   const announced = readAvailable(lines);
   const end = lines.findIndex(({ text }) => MATRIX.test(text) || NO_MATRIX.test(text));
   for (const line of end < 0 ? lines : lines.slice(0, end)) {
@@ -141,7 +154,8 @@ export function readNumactl(all: readonly Line[]): Facts {
     } else if (field === "size") {
       const node = nodes.byId.get(id);
       if (node === undefined) throw new InputError(`node ${id} has no "cpus" line`, number);
-      if (node.memoryBytes !== null) throw new InputError(`node ${id} has two sizes`, number);
+      if (sized.has(node)) throw new InputError(`node ${id} has two sizes`, number);
+      sized.add(node);
       node.memoryBytes = readSize(id, match[3], number);
     }
   }
@@ -155,12 +169,15 @@ export function readNumactl(all: readonly Line[]): Facts {
   if (announced && announced.length < ids.length) {
     throw new InputError(`it says ${announced.length} nodes, but describes ${ids.length}`, stop);
   }
-  const sizeless = nodes.all.find((node) => node.memoryBytes === null);
+  const sizeless = nodes.all.find((node) => !sized.has(node));
   if (sizeless) throw new InputError(`node ${sizeless.id} has no "size" line`, sizeless.line);
   if (end < 0) throw new InputError(`the output is cut off before "node distances:"`, stop);
+  const found = ids.map((id) => nodes.byId.get(id)!);
   return {
     format: "numactl",
-    nodes: ids.map((id) => nodes.byId.get(id)!),
+    nodes: found,
     distances: MATRIX.test(lines[end].text) ? readMatrix(lines.slice(end), ids) : null,
+    // A report often has lscpu's output too.
+    ...socketsByCount(found, socketCountOf(fieldsOf(all))),
   };
 }

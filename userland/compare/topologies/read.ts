@@ -3,28 +3,58 @@ import { type Input, readText } from "../../io/text.ts";
 import { InputError } from "../../../kernel/base/input_error.ts";
 import { concat, decode } from "../../../kernel/base/text.ts";
 import { formatBytes } from "../../../kernel/base/units.ts";
-import { plain, plainLine } from "../../io/pasted.ts";
-import type { Facts, Line } from "./facts.ts";
-import { hwlocStart, readHwloc } from "./hwloc.ts";
-import { readJson } from "./json.ts";
-import { isLscpu, readLscpu } from "./lscpu.ts";
-import { isNumactl, readNumactl } from "./numactl.ts";
 import type { TopologyReading } from "../../../numa/reading.ts";
+import { plain, plainLine, withoutMarkup } from "../../io/pasted.ts";
+import type { Facts, Line } from "./facts.ts";
+import { hwlocStart, readHwloc } from "./hwloc/read.ts";
+import { isJson, jsonIn, readJson } from "./json.ts";
+import { fieldsOf, isLscpu, isLscpuNode, readLscpu } from "./lscpu.ts";
+import { isLscpuTable, readLscpuTable, rowsOf } from "./lscpu_table.ts";
+import { isNumactl, readNumactl } from "./numactl.ts";
+import { withoutPrefixes } from "./prefixes.ts";
 import { readingOf } from "./reading.ts";
+import { filesIn, isSysfs, readSysfs } from "./sysfs.ts";
 
 const FILE_BYTES_MAX = 64 * 2 ** 20;
 /** These two are for the formats that are read by the line. */
 const LINE_LENGTH_MAX = 2 ** 20;
 const LINES_MAX = 2 ** 18;
 
-const FORMATS = "the output of numactl --hardware or lscpu, or hwloc's XML (lstopo machine.xml)";
+const NEEDED =
+  "need the output of numactl --hardware or lscpu, hwloc's XML (lstopo machine.xml), " +
+  "or the folder /sys/devices/system/node";
+
+interface Format {
+  /** Whether a line marks the format. */
+  marks(line: Line, at: number, lines: readonly Line[]): boolean;
+  read(lines: readonly Line[]): Facts;
+}
+
+/** A report may hold several, so those that say most come first. */
+const FORMATS: readonly Format[] = [
+  { marks: isNumactl, read: readNumactl },
+  { marks: isSysfs, read: (lines) => readSysfs(filesIn(lines)) },
+  { marks: isJson, read: (lines) => readJson(jsonIn(lines)) },
+  { marks: isLscpuNode, read: (lines) => readLscpu(fieldsOf(lines)) },
+  { marks: isLscpuTable, read: (lines) => readLscpuTable(rowsOf(lines)) },
+  { marks: isLscpu, read: (lines) => readLscpu(fieldsOf(lines)) },
+];
+
+function formatOf(lines: readonly Line[]): Format | undefined {
+  return FORMATS.find((format) => lines.some(format.marks));
+}
 
 async function wholeText(input: Input): Promise<string> {
   const chunks: Uint8Array[] = [];
   let bytes = 0;
   for await (const chunk of readText(input)) {
     if (bytes === 0 && chunk.subarray(0, 256).includes(0)) {
-      throw new InputError(`it is not text; need ${FORMATS}`);
+      const archive = decode(chunk.subarray(257, 262)) === "ustar";
+      throw new InputError(
+        archive
+          ? "it is a tar archive; unpack it, and name the folder"
+          : `it is not text; ${NEEDED}`,
+      );
     }
     if ((bytes += chunk.length) > FILE_BYTES_MAX) {
       throw new InputError(
@@ -48,20 +78,23 @@ function linesOf(text: string): Line[] {
   }).filter((line) => line.text !== "");
 }
 
-function factsOf(text: string): Facts {
+function factsOf(given: string): Facts {
+  const text = hwlocStart(given) >= 0 ? given : withoutMarkup(given);
   const start = hwlocStart(text);
   if (start >= 0) return readHwloc(text, start);
+  // JSON on one line may be longer than a line's limit.
   const unfenced = text.replace(/^```.*$/gm, "");
-  if (unfenced.trimStart().startsWith("{")) return readJson(unfenced);
-  const lines = linesOf(text);
-  // A report may hold both, and numactl says all that lscpu does.
-  if (lines.some(isNumactl)) return readNumactl(lines);
-  if (lines.some(isLscpu)) return readLscpu(lines);
-  throw new InputError(`it is ${lines.length === 0 ? "empty" : "not a topology"}; need ${FORMATS}`);
+  if (/^\s*\{\s*["}]/.test(unfenced)) return readJson(unfenced);
+
+  const lines = withoutPrefixes(linesOf(text), (some) => formatOf(some) !== undefined);
+  const format = formatOf(lines);
+  if (format) return format.read(lines);
+  throw new InputError(`it is ${lines.length === 0 ? "empty" : "not a topology"}; ${NEEDED}`);
 }
 
 /**
- * Reads the output of `numactl --hardware` or `lscpu`, or hwloc's XML, as saved or as pasted.
+ * Reads the output of `numactl --hardware` or `lscpu`, hwloc's XML, or what grep prints of the
+ * files under /sys/devices/system/node, as saved or as pasted.
  *
  * @param input The file's contents, not its name.
  * @throws {InputError} If the file is cut off, ambiguous or past a limit.
@@ -79,4 +112,11 @@ function factsOf(text: string): Facts {
  */
 export async function readTopology(input: Input): Promise<TopologyReading> {
   return readingOf(factsOf(await wholeText(input)));
+}
+
+/** Reads the files of /sys/devices/system/node, given by their paths within it. */
+export function readNodeFolder(files: ReadonlyMap<string, Uint8Array>): TopologyReading {
+  // Each file claims to be a page long, and tar pads it to that with zeros.
+  const textOf = (bytes: Uint8Array): string => plain(decode(bytes).split("\0", 1)[0]).trim();
+  return readingOf(readSysfs(new Map([...files].map(([path, bytes]) => [path, textOf(bytes)]))));
 }

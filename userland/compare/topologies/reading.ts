@@ -5,7 +5,9 @@ import { Topology, type TopologyDescription } from "../../../kernel/hardware/top
 import { formatBytes, formatIds } from "../../../kernel/base/units.ts";
 import { table, withView } from "../../../kernel/base/view.ts";
 import type { TopologyReading } from "../../../numa/reading.ts";
-import { ascending, type Facts, type FoundNode } from "./facts.ts";
+import { type Facts, type FoundNode, type Matrix, named } from "./facts.ts";
+import { originsOf, ownersOf } from "./owners.ts";
+import { distancesFrom, LOCAL_DISTANCE, REMOTE_DISTANCE, spanOf, speedNotes } from "./speeds.ts";
 
 const DEFAULT_MEMORY_BYTES = 64 * 2 ** 30;
 /** A wider matrix fits no terminal. */
@@ -15,13 +17,33 @@ const viewed = withView<TopologyReading>((reading) =>
   [describeReading(reading), ...reading.notes.map((note) => `Note: ${note}`)].join("\n")
 );
 
-/** The nodes and distances, as tables. */
-export function describeReading(
-  { format, nodes, distances, description }: TopologyReading,
-): string {
-  const cpus = new Set(nodes.flatMap((node) => node.cpus)).size;
-  const parts = [
-    `${description.name ?? format}: ${plural(nodes.length, "node")}, ${plural(cpus, "CPU")}`,
+function describeMatrix(
+  corner: string,
+  subject: string,
+  ids: readonly number[],
+  matrix: Matrix<number | null> | null | undefined,
+): string[] {
+  if (!matrix) return [];
+  if (ids.length > SHOWN_NODES_MAX) {
+    return [`${subject} run from ${spanOf(matrix)!.join(" to ")}; the JSON has the matrix.`];
+  }
+  const rows = matrix.flatMap((row, from) =>
+    spanOf([row]) ? [[`from ${ids[from]}`, ...row.map((value) => value ?? "-")]] : []
+  );
+  return [table([[corner, ...ids], ...rows])];
+}
+
+/** The nodes and what lies between them, as tables. */
+export function describeReading(reading: TopologyReading): string {
+  const { format, nodes, socketCount, description } = reading;
+  const ids = nodes.map((node) => node.id);
+  const counts = [
+    ...socketCount === undefined ? [] : [plural(socketCount, "socket")],
+    plural(nodes.length, "node"),
+    plural(new Set(nodes.flatMap((node) => node.cpus)).size, "CPU"),
+  ];
+  return [
+    `${description.name ?? format}: ${counts.join(", ")}`,
     table([
       ["node", "memory", "CPUs"],
       ...nodes.map(({ id, cpus, memoryBytes }) => [
@@ -30,52 +52,72 @@ export function describeReading(
         formatIds(cpus) || "none",
       ]),
     ]),
-  ];
-  if (distances && nodes.length > SHOWN_NODES_MAX) {
-    const values = ascending(new Set(distances.flatMap((row) => [...new Set(row)])));
-    parts.push(`Distances run from ${values[0]} to ${values.at(-1)}; the JSON has the matrix.`);
-  } else if (distances) {
-    const rows = distances.map((row, from) => [`from ${nodes[from].id}`, ...row]);
-    parts.push(table([["distance to", ...nodes.map((node) => node.id)], ...rows]));
-  }
-  return parts.join("\n\n");
+    ...describeMatrix("distance to", "Distances", ids, reading.distances),
+    ...describeMatrix("ns to", "Latencies in ns", ids, reading.latenciesNs),
+    ...describeMatrix("MiB/s to", "Bandwidths in MiB/s", ids, reading.bandwidthsMiBps),
+  ].join("\n\n");
 }
 
-function nodesNamed(nodes: readonly { id: number }[]): string {
-  return `node${nodes.length === 1 ? "" : "s"} ${formatIds(nodes.map((node) => node.id))}`;
+function nodesNamed(nodes: readonly FoundNode[]): string {
+  return named("node", nodes.map((node) => node.id));
 }
 
-/** Gives each CPU to one node: an ordinary one first, then the one that lists fewest. */
-function ownCpus(nodes: readonly FoundNode[], sharesCpus: boolean): Map<FoundNode, number[]> {
-  const owners = new Map<number, FoundNode>(), owned = new Map<FoundNode, number[]>();
-  const byClaim = (a: FoundNode, b: FoundNode): number =>
-    Number(a.special ?? false) - Number(b.special ?? false) || a.cpus.length - b.cpus.length;
-  for (const node of sharesCpus ? nodes.toSorted(byClaim) : nodes) {
-    const mine: number[] = [];
-    for (const cpu of node.cpus) {
-      const owner = owners.get(cpu);
-      if (owner === undefined) {
-        owners.set(cpu, node);
-        mine.push(cpu);
-      } else if (!sharesCpus || owner === node) {
-        const where = owner === node ? "twice in" : `in both node ${owner.id} and`;
-        throw new InputError(`CPU ${cpu} is listed ${where} node ${node.id}`, node.line);
-      }
+function sortedById(facts: Facts): Facts {
+  const order = [...facts.nodes.keys()].sort((a, b) => facts.nodes[a].id - facts.nodes[b].id);
+  const sorted = <Value>(matrix: Matrix<Value>): Matrix<Value> =>
+    order.map((from) => order.map((to) => matrix[from][to]));
+  return {
+    ...facts,
+    nodes: order.map((at) => facts.nodes[at]),
+    distances: facts.distances && sorted(facts.distances),
+    latenciesNs: facts.latenciesNs && sorted(facts.latenciesNs),
+    bandwidthsMiBps: facts.bandwidthsMiBps && sorted(facts.bandwidthsMiBps),
+  };
+}
+
+/** The machine's distances; none where the defaults will do. */
+function distancesOf(
+  { nodes, distances, latenciesNs }: Facts,
+  origins: readonly number[],
+  notes: string[],
+): Matrix | undefined {
+  if (distances) {
+    const odd = nodes.filter((_, at) => distances[at][at] !== LOCAL_DISTANCE);
+    if (odd.length > 0) {
+      notes.push(
+        `Warning: the distance from a node to itself is not 10 for ${nodesNamed(odd)}. ` +
+          "It is kept as given, though the firmware is probably wrong.",
+      );
     }
-    owned.set(node, mine);
+    return distances;
   }
-  if (owners.size === 0) throw new InputError("no node has a CPU");
-  return owned;
+  if (latenciesNs) {
+    notes.push("The file gives no distances: they are taken in proportion to its latencies.");
+    return distancesFrom(latenciesNs);
+  }
+  notes.push("The file gives no distances: the default is 10 within a node and 20 between nodes.");
+  if (origins.every((origin, at) => origin === at)) return undefined;
+  return origins.map((from) => origins.map((to) => from === to ? LOCAL_DISTANCE : REMOTE_DISTANCE));
 }
 
-export function readingOf(facts: Facts): TopologyReading {
-  const order = facts.nodes.map((_, i) => i).sort((a, b) => facts.nodes[a].id - facts.nodes[b].id);
-  const nodes = order.map((i) => facts.nodes[i]), notes = [...facts.warnings ?? []];
-  const matrix = facts.distances;
-  const distances = matrix && order.map((from) => order.map((to) => matrix[from][to]));
-  const owned = ownCpus(nodes, facts.sharesCpus ?? false);
+function sharingNote(yielding: readonly FoundNode[], { sharesCpus }: Facts): string {
+  const start = `The CPUs listed for ${nodesNamed(yielding)} belong to other nodes, as `;
+  return sharesCpus
+    ? `${start}on a machine with HBM or CXL memory. ` +
+      "Those CPUs reach that memory as a remote node's."
+    : `${start}when numa=fake cuts a real node into several. ` +
+      "As in Linux, the first of those has the CPUs, and the rest are no further from them.";
+}
+
+export function readingOf(given: Facts): TopologyReading {
+  const facts = sortedById(given);
+  const { format, nodes, distances, latenciesNs, bandwidthsMiBps, sockets, socketCount } = facts;
+  const owners = ownersOf(nodes);
+  const origins = originsOf(facts, owners);
+  const owned = nodes.map((node, at) => node.cpus.filter((cpu) => owners.get(cpu) === at));
   if (nodes.every((node) => node.memoryBytes === 0)) throw new InputError("no node has memory");
 
+  const notes = [...facts.warnings ?? [], ...speedNotes(facts)];
   const sizeless = nodes.filter((node) => node.memoryBytes === null);
   if (sizeless.length > 0) {
     const size = formatBytes(DEFAULT_MEMORY_BYTES);
@@ -83,47 +125,35 @@ export function readingOf(facts: Facts): TopologyReading {
       `The file gives no memory size for ${nodesNamed(sizeless)}: the default is ${size}.`,
     );
   }
-  if (distances === null) {
-    notes.push(
-      "The file gives no distances: the default is 10 within a node and 20 between nodes.",
-    );
-  }
-  const odd = nodes.filter((_, i) => distances && distances[i][i] !== 10);
-  if (odd.length > 0) {
-    notes.push(
-      `Warning: the distance from a node to itself is not 10 for ${nodesNamed(odd)}. ` +
-        "It is kept as given, though the firmware is probably wrong.",
-    );
-  }
-  const yielding = nodes.filter((node) => owned.get(node)!.length < node.cpus.length);
-  if (yielding.length > 0) {
-    notes.push(
-      `The CPUs listed for ${nodesNamed(yielding)} belong to other nodes, as on a machine with ` +
-        "HBM or CXL memory. Those CPUs reach that memory as a remote node's.",
-    );
-  }
+  const filled = distancesOf(facts, origins, notes);
+  const yielding = nodes.filter((node, at) => owned[at].length < node.cpus.length);
+  if (yielding.length > 0) notes.push(sharingNote(yielding, facts));
   return viewed({
-    format: facts.format,
+    format,
     nodes: nodes.map(({ id, cpus, memoryBytes }) => ({ id, cpus, memoryBytes })),
     distances,
+    ...latenciesNs && { latenciesNs },
+    ...bandwidthsMiBps && { bandwidthsMiBps },
+    ...sockets && { sockets },
+    ...socketCount && { socketCount },
     notes,
     description: {
-      nodes: nodes.map((node) => ({
+      nodes: nodes.map((node, at) => ({
         id: node.id,
-        cpus: owned.get(node)!,
+        cpus: owned[at],
         memory: node.memoryBytes ?? DEFAULT_MEMORY_BYTES,
       })),
-      ...distances && { distances },
+      ...filled && { distances: filled },
     },
   });
 }
 
 /** A preset in the form that a file's reading has. */
 export function presetReading(description: TopologyDescription): TopologyReading {
-  const topology = new Topology(description), { nodes } = topology;
+  const topology = new Topology(description);
   return viewed({
     format: "preset",
-    nodes,
+    nodes: topology.nodes,
     distances: topology.distances(),
     notes: [],
     description,

@@ -1,6 +1,6 @@
 /** As much of XML as hwloc writes: elements, attributes and text. No entity is ever expanded. */
-import { InputError } from "../../../kernel/base/input_error.ts";
-import { quote } from "../../../kernel/base/text.ts";
+import { InputError } from "../../../../kernel/base/input_error.ts";
+import { quote } from "../../../../kernel/base/text.ts";
 
 const DEPTH_MAX = 256;
 
