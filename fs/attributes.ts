@@ -1,12 +1,14 @@
 /** Changing what an inode says of itself: mode, owner, times and extended attributes. */
 import { ID_MAX, type Identity, inGroup, needsRoot } from "../kernel/base/credentials.ts";
-import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { badArgument, cause, type Failure } from "../kernel/base/failure.ts";
 import { compareBytes, longerThan, quote } from "../kernel/base/text.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import { PERMISSION_BITS, R_OK, S_IFMT, S_ISGID, S_ISUID, W_OK } from "./constants.ts";
+import { withOpenInode } from "./holding.ts";
 import { describe, Directory, type Inode, RegularFile, typeName } from "./inode.ts";
+import { withInode, withInodeOrLink } from "./lookup.ts";
 import { checkAccess, chmodBits, owns, privilegeBits } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
-import { lookup } from "./walk.ts";
 
 const notOwner = cause(
   "EPERM",
@@ -53,17 +55,9 @@ export function markWritten(who: Identity, file: RegularFile): void {
   file.markModified();
 }
 
-function changeable(inode: Result<Inode>): Result<Inode> {
-  return inode instanceof Failure ? inode : inode.mount.refusesChange() ?? inode;
-}
-
-function setMode(
-  { credentials, kernel }: FsProcess,
-  target: Result<Inode>,
-  mode: number,
-): Failure | void {
-  const inode = changeable(target);
-  if (inode instanceof Failure) return inode;
+function setMode({ credentials, kernel }: FsProcess, inode: Inode, mode: number): Failure | void {
+  const refusal = inode.mount.refusesChange();
+  if (refusal) return refusal;
   if (!owns(credentials, inode)) return notOwner(credentials, inode);
   inode.mode = chmodBits(
     kernel.dialect,
@@ -74,17 +68,17 @@ function setMode(
   inode.markChanged();
 }
 
-export function chmod(caller: FsProcess, path: string, mode: number): Failure | void {
-  return setMode(caller, lookup(caller, path), mode);
+export function chmod(caller: FsProcess, path: string, mode: number): MayWait<void> {
+  return withInode(caller, path, (inode) => setMode(caller, inode, mode));
 }
 
 /** BSD's lchmod. No walk heeds a link's mode, but archives record it. */
-export function lchmod(caller: FsProcess, path: string, mode: number): Failure | void {
-  return setMode(caller, lookup(caller, path, false), mode);
+export function lchmod(caller: FsProcess, path: string, mode: number): MayWait<void> {
+  return withInodeOrLink(caller, path, (inode) => setMode(caller, inode, mode));
 }
 
-export function fchmod(caller: FsProcess, fd: number, mode: number): Failure | void {
-  return setMode(caller, caller.descriptors.inode(fd), mode);
+export function fchmod(caller: FsProcess, fd: number, mode: number): MayWait<void> {
+  return withOpenInode(caller, fd, (inode) => setMode(caller, inode, mode));
 }
 
 function keeps(id: number): boolean {
@@ -93,12 +87,13 @@ function keeps(id: number): boolean {
 
 function setOwner(
   caller: FsProcess,
-  target: Result<Inode>,
+  inode: Inode,
   uid: number,
   gid: number,
 ): Failure | void {
-  const { credentials: who, kernel: { dialect } } = caller, inode = changeable(target);
-  if (inode instanceof Failure) return inode;
+  const { credentials: who, kernel: { dialect } } = caller;
+  const refusal = inode.mount.refusesChange();
+  if (refusal) return refusal;
   const newUid = keeps(uid) ? inode.uid : uid, newGid = keeps(gid) ? inode.gid : gid;
 
   const always = dialect.chownClears === "except-directories";
@@ -127,30 +122,27 @@ function setOwner(
   inode.markChanged();
 }
 
-export function chown(caller: FsProcess, path: string, uid: number, gid: number): Failure | void {
-  return setOwner(caller, lookup(caller, path), uid, gid);
+export function chown(caller: FsProcess, path: string, uid: number, gid: number): MayWait<void> {
+  return withInode(caller, path, (inode) => setOwner(caller, inode, uid, gid));
 }
 
-export function lchown(caller: FsProcess, path: string, uid: number, gid: number): Failure | void {
-  return setOwner(caller, lookup(caller, path, false), uid, gid);
+export function lchown(caller: FsProcess, path: string, uid: number, gid: number): MayWait<void> {
+  return withInodeOrLink(caller, path, (inode) => setOwner(caller, inode, uid, gid));
 }
 
-export function fchown(caller: FsProcess, fd: number, uid: number, gid: number): Failure | void {
-  return setOwner(caller, caller.descriptors.inode(fd), uid, gid);
+export function fchown(caller: FsProcess, fd: number, uid: number, gid: number): MayWait<void> {
+  return withOpenInode(caller, fd, (inode) => setOwner(caller, inode, uid, gid));
 }
 
 /** With no times, both become the present, which anyone who may write the file may ask for. */
 function setTimes(
   { credentials }: FsProcess,
-  target: Result<Inode>,
+  inode: Inode,
   atimeNs?: number,
   mtimeNs?: number,
 ): Failure | void {
-  if ((atimeNs === undefined) !== (mtimeNs === undefined)) {
-    return badArgument("give both times or neither");
-  }
-  const inode = changeable(target);
-  if (inode instanceof Failure) return inode;
+  const readOnly = inode.mount.refusesChange();
+  if (readOnly) return readOnly;
   if (!owns(credentials, inode)) {
     const refusal = atimeNs === undefined
       ? checkAccess(credentials, inode, W_OK)
@@ -162,13 +154,19 @@ function setTimes(
   inode.mtimeNs = mtimeNs ?? inode.ctimeNs;
 }
 
+function checkBothOrNeither(atimeNs?: number, mtimeNs?: number): Failure | undefined {
+  const alike = (atimeNs === undefined) === (mtimeNs === undefined);
+  return alike ? undefined : badArgument("give both times or neither");
+}
+
 export function utimes(
   caller: FsProcess,
   path: string,
   atimeNs?: number,
   mtimeNs?: number,
-): Failure | void {
-  return setTimes(caller, lookup(caller, path), atimeNs, mtimeNs);
+): MayWait<void> {
+  return checkBothOrNeither(atimeNs, mtimeNs) ??
+    withInode(caller, path, (inode) => setTimes(caller, inode, atimeNs, mtimeNs));
 }
 
 export function lutimes(
@@ -176,30 +174,27 @@ export function lutimes(
   path: string,
   atimeNs?: number,
   mtimeNs?: number,
-): Failure | void {
-  return setTimes(caller, lookup(caller, path, false), atimeNs, mtimeNs);
+): MayWait<void> {
+  return checkBothOrNeither(atimeNs, mtimeNs) ??
+    withInodeOrLink(caller, path, (inode) => setTimes(caller, inode, atimeNs, mtimeNs));
 }
 
-/** The file whose attribute `name` the caller may read or write. */
-function attributeHolder(
-  caller: FsProcess,
-  path: string,
+/** Fails unless `who` may read or write the attribute `name` of a file. */
+function checkAttribute(
+  who: Identity,
+  inode: Inode,
   name: string,
   wanted: number,
-): Result<Inode> {
-  const { credentials } = caller, found = lookup(caller, path);
-  const inode = wanted === W_OK ? changeable(found) : found;
-  if (longerThan(name, 255)) return longAttributeName();
-  if (inode instanceof Failure) return inode;
+): Failure | undefined {
   const namespace = /^(user|trusted|security)\../s.exec(name)?.[1];
   if (namespace === undefined) return badNamespace(name);
   if (namespace === "user") {
     const fits = wanted === R_OK || inode instanceof RegularFile || inode instanceof Directory;
-    return fits ? checkAccess(credentials, inode, wanted) ?? inode : wrongHolder(inode);
+    return fits ? checkAccess(who, inode, wanted) : wrongHolder(inode);
   }
-  if (credentials.uid === 0) return inode;
-  if (wanted === W_OK) return needsRoot(credentials, `set ${namespace} attributes`);
-  return namespace === "trusted" ? noAttribute(name) : inode;
+  if (who.uid === 0) return undefined;
+  if (wanted === W_OK) return needsRoot(who, `set ${namespace} attributes`);
+  return namespace === "trusted" ? noAttribute(name) : undefined;
 }
 
 export function setxattr(
@@ -207,26 +202,30 @@ export function setxattr(
   path: string,
   name: string,
   value: Uint8Array,
-): Failure | void {
-  const inode = value.length > 65536
-    ? longAttributeValue()
-    : attributeHolder(caller, path, name, W_OK);
-  if (inode instanceof Failure) return inode;
-  (inode.attributes ??= new Map()).set(name, new Uint8Array(value));
-  inode.markChanged();
+): MayWait<void> {
+  if (value.length > 65536) return longAttributeValue();
+  if (longerThan(name, 255)) return longAttributeName();
+  return withInode(caller, path, (inode) => {
+    const refusal = inode.mount.refusesChange() ??
+      checkAttribute(caller.credentials, inode, name, W_OK);
+    if (refusal) return refusal;
+    (inode.attributes ??= new Map()).set(name, new Uint8Array(value));
+    inode.markChanged();
+  });
 }
 
-export function getxattr(caller: FsProcess, path: string, name: string): Result<Uint8Array> {
-  const inode = attributeHolder(caller, path, name, R_OK);
-  return inode instanceof Failure
-    ? inode
-    : inode.attributes?.get(name)?.slice() ?? noAttribute(name);
+export function getxattr(caller: FsProcess, path: string, name: string): MayWait<Uint8Array> {
+  if (longerThan(name, 255)) return longAttributeName();
+  return withInode(caller, path, (inode) => {
+    const refusal = checkAttribute(caller.credentials, inode, name, R_OK);
+    return refusal ?? inode.attributes?.get(name)?.slice() ?? noAttribute(name);
+  });
 }
 
-export function listxattr(caller: FsProcess, path: string): Result<string[]> {
-  const inode = lookup(caller, path);
-  if (inode instanceof Failure) return inode;
+export function listxattr(caller: FsProcess, path: string): MayWait<string[]> {
   const visible = (name: string): boolean =>
     caller.credentials.uid === 0 || !name.startsWith("trusted.");
-  return [...inode.attributes?.keys() ?? []].filter(visible).sort(compareBytes);
+  return withInode(caller, path, ({ attributes }) => {
+    return [...attributes?.keys() ?? []].filter(visible).sort(compareBytes);
+  });
 }

@@ -1,10 +1,11 @@
 /** What a process brings to each call: its working directory and its umask. */
-import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { cause, type Result } from "../kernel/base/failure.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import { X_OK } from "./constants.ts";
 import { called, type Directory } from "./inode.ts";
+import { withDirectory } from "./lookup.ts";
 import { checkAccess } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
-import { lookupDirectory } from "./walk.ts";
 
 export const directoryGone = cause(
   "ENOENT",
@@ -12,10 +13,10 @@ export const directoryGone = cause(
   (directory: Directory) => `${called(directory)} has been removed`,
 );
 
-export function chdir(caller: FsProcess, path: string): Failure | void {
-  const directory = lookupDirectory(caller, path);
-  if (directory instanceof Failure) return directory;
-  return checkAccess(caller.credentials, directory, X_OK) ?? caller.cwd.moveTo(directory);
+export function chdir(caller: FsProcess, path: string): MayWait<void> {
+  return withDirectory(caller, path, (directory) => {
+    return checkAccess(caller.credentials, directory, X_OK) ?? caller.cwd.moveTo(directory);
+  });
 }
 
 export function getcwd({ cwd: { directory } }: FsProcess): Result<string> {

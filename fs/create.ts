@@ -6,6 +6,7 @@ import { needsRoot } from "../kernel/base/credentials.ts";
 import type { Dialect, FileType } from "../kernel/base/dialect.ts";
 import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { octal, quote } from "../kernel/base/text.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import {
   major,
   minor,
@@ -19,6 +20,7 @@ import {
   S_ISGID,
   S_ISUID,
   S_IXGRP,
+  typeBits,
   typeOf,
   W_OK,
   X_OK,
@@ -34,10 +36,11 @@ import {
   Symlink,
   typeName,
 } from "./inode.ts";
+import { withInodeOrLink, withParent } from "./lookup.ts";
 import type { Mount } from "./mount.ts";
 import { checkAccess, granted, inheritedGroup, newFileBits, owns } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
-import { checkPath, lookup, type Walk } from "./walk.ts";
+import { checkPath, type Walk } from "./walk.ts";
 
 export const exists = cause(
   "EEXIST",
@@ -82,6 +85,7 @@ const directoryLink = cause(
   "link-to-directory",
   (inode: Inode) => `${called(inode)} is a directory, and cannot have a second name`,
 );
+const nameless = cause("ENOENT", "no-entry", () => "the file has no name left");
 const protectedSource = cause(
   "EPERM",
   "protected-hardlink",
@@ -89,15 +93,8 @@ const protectedSource = cause(
     `${describe(inode)}, and fs.protected_hardlinks forbids uid ${uid} to link to it`,
 );
 
-/** Walks to a name that is free, on a filesystem that may change. Linux's filename_create. */
-function walkToVacancy(
-  caller: FsProcess,
-  walk: Walk,
-  path: string,
-  forDirectory: boolean,
-): Failure | undefined {
-  const failure = walk.toParent(caller, path);
-  if (failure) return failure;
+/** Fails unless a walk is at a free name, on a filesystem that may change. Linux's filename_create. */
+function checkVacancy(walk: Walk, forDirectory: boolean): Failure | undefined {
   const taken = walk.kind === "name" ? walk.entry() : walk.parent;
   if (taken !== undefined) return taken instanceof Failure ? taken : exists(walk.parent, walk.name);
   if (walk.slash && !forDirectory) return slashAfterName(walk.name);
@@ -156,8 +153,8 @@ export function mknod(
   path: string,
   mode: number,
   device: number,
-): Failure | void {
-  const { credentials, kernel: { dialect }, vfs: { walk } } = caller;
+): MayWait<void> {
+  const { dialect } = caller.kernel;
   const untyped = (mode & S_IFMT) === 0, type = untyped ? "reg" : typeOf(mode);
   const isDevice = type === "chr" || type === "blk";
   const maker = type && dialect.mknodTypes[untyped ? "untyped" : type];
@@ -167,60 +164,66 @@ export function mknod(
   if (type === undefined || maker === undefined) return badType(mode, dialect);
   if (maker === "nobody") return madeElsewhere();
 
-  const refusal = walkToVacancy(caller, walk, path, type === "dir") ??
-    checkEntry(caller, walk.parent);
-  if (refusal) return refusal;
-  const { parent } = walk;
+  return withParent(caller, path, (walk) => {
+    const { credentials } = caller;
+    const { parent } = walk;
+    const refusal = checkVacancy(walk, type === "dir") ?? checkEntry(caller, parent);
+    if (refusal) return refusal;
 
-  const whiteout = dialect.freeWhiteouts && type === "chr" && device === 0;
-  if (maker === "root" && credentials.uid !== 0 && !whiteout) {
-    return needsRoot(credentials, `make ${typeName(type)} with mknod`);
-  }
-  if (!dialect.specialFilesOnNfs && parent.mount.options.type === "nfs" && type !== "reg") {
-    return specialOnNfs(parent.mount, type);
-  }
+    const whiteout = dialect.freeWhiteouts && type === "chr" && device === 0;
+    if (maker === "root" && credentials.uid !== 0 && !whiteout) {
+      return needsRoot(credentials, `make ${typeName(type)} with mknod`);
+    }
+    if (!dialect.specialFilesOnNfs && parent.mount.options.type === "nfs" && type !== "reg") {
+      return specialOnNfs(parent.mount, type);
+    }
 
-  const fullMode = creationMode(
-    caller,
-    parent,
-    (untyped ? S_IFREG : mode & S_IFMT) | mode & PERMISSION_BITS,
-  );
-  return failureOf(create(caller, walk, fullMode, isDevice ? device : 0));
+    const wanted = typeBits(type) | mode & PERMISSION_BITS;
+    const fullMode = creationMode(caller, parent, wanted);
+    return failureOf(create(caller, walk, fullMode, isDevice ? device : 0));
+  });
 }
 
 /** mkfifo(3). As in the C library, stray type bits in `mode` reach mknod. */
-export function mkfifo(caller: FsProcess, path: string, mode: number): Failure | void {
+export function mkfifo(caller: FsProcess, path: string, mode: number): MayWait<void> {
   return mknod(caller, path, mode | S_IFIFO, 0);
 }
 
-export function mkdir(caller: FsProcess, path: string, mode: number): Failure | void {
-  const { walk } = caller.vfs;
-  const refusal = walkToVacancy(caller, walk, path, true) ?? checkEntry(caller, walk.parent);
-  if (refusal) return refusal;
-  const bits = mode & caller.kernel.dialect.mkdirModeMask & ~caller.umask.bits |
-    walk.parent.mode & S_ISGID;
-  return failureOf(create(caller, walk, S_IFDIR | bits, 0));
+export function mkdir(caller: FsProcess, path: string, mode: number): MayWait<void> {
+  return withParent(caller, path, (walk) => {
+    const refusal = checkVacancy(walk, true) ?? checkEntry(caller, walk.parent);
+    if (refusal) return refusal;
+    const asked = mode & caller.kernel.dialect.mkdirModeMask & ~caller.umask.bits;
+    const inherited = walk.parent.mode & S_ISGID;
+    return failureOf(create(caller, walk, S_IFDIR | asked | inherited, 0));
+  });
 }
 
-export function symlink(caller: FsProcess, target: string, path: string): Failure | void {
-  const { walk } = caller.vfs;
-  return checkPath(caller, target) ?? walkToVacancy(caller, walk, path, false) ??
-    checkEntry(caller, walk.parent) ??
-    failureOf(create(caller, walk, S_IFLNK | 0o777, target));
+export function symlink(caller: FsProcess, target: string, path: string): MayWait<void> {
+  return checkPath(caller, target) ?? withParent(caller, path, (walk) => {
+    const refusal = checkVacancy(walk, false) ?? checkEntry(caller, walk.parent);
+    return refusal ?? failureOf(create(caller, walk, S_IFLNK | 0o777, target));
+  });
 }
 
-export function link(caller: FsProcess, oldPath: string, newPath: string): Failure | void {
-  const { credentials, kernel, vfs: { secondWalk: walk } } = caller;
-  const inode = lookup(caller, oldPath, false);
-  if (inode instanceof Failure) return inode;
-  const taken = walkToVacancy(caller, walk, newPath, false);
-  if (taken) return taken;
+export function link(caller: FsProcess, oldPath: string, newPath: string): MayWait<void> {
+  return withInodeOrLink(caller, oldPath, (inode) => {
+    return withParent(caller, newPath, (walk) => addLink(caller, inode, walk));
+  });
+}
+
+function addLink(caller: FsProcess, inode: Inode, walk: Walk): Failure | void {
+  const { credentials, kernel } = caller;
   const { parent } = walk;
+  const taken = checkVacancy(walk, false);
+  if (taken) return taken;
 
   if (inode.mount !== parent.mount) return crossesMounts(inode.mount, parent.mount);
   if (!mayLinkTo(caller, inode)) return protectedSource(inode, credentials.uid);
   const refusal = checkEntry(caller, parent) ??
     (inode instanceof Directory ? directoryLink(inode) : undefined) ??
+    // It may have lost its last name while the second walk slept.
+    (inode.nlink === 0 ? nameless() : undefined) ??
     (inode.nlink >= kernel.dialect.linkMax ? linkLimit(inode) : undefined) ??
     parent.mount.lacksRoom(credentials.uid, 0, parent.growthFor(entryBytes(walk)));
   if (refusal) return refusal;

@@ -1,6 +1,6 @@
 /** Open files, and the table of descriptors that name them. */
-import type { MappedFile } from "../kernel/memory/address_space.ts";
 import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import type { MappedFile } from "../kernel/memory/address_space.ts";
 import type { Op } from "../kernel/sched/op.ts";
 import { O_RDONLY, O_RDWR, O_WRONLY } from "./constants.ts";
 import { Directory, type Inode, RegularFile } from "./inode.ts";
@@ -34,6 +34,8 @@ interface Place {
 
 /** One opening of a file. Descriptors from dup and fork share it, and mappings keep it too. */
 export class OpenFile implements MappedFile {
+  /** Names its offset lock. */
+  readonly id: number;
   /** Linux's access mode 3 is neither. */
   readonly readable: boolean;
   readonly writable: boolean;
@@ -50,6 +52,7 @@ export class OpenFile implements MappedFile {
 
   constructor(readonly inode: Inode, readonly flags: number, { parent, name }: Place) {
     const access = flags & ACCESS_MODE;
+    this.id = ++inode.mount.kernel.lastOpenFileId;
     this.readable = access === O_RDONLY || access === O_RDWR;
     this.writable = access === O_WRONLY || access === O_RDWR;
     this.parent = inode instanceof Directory ? undefined : parent;
@@ -122,20 +125,9 @@ export class Descriptors {
     return copy;
   }
 
-  /** The file that `fd` names, whatever the state of its filesystem. */
-  peek(fd: number): Result<OpenFile> {
-    return this.files[fd] ?? notOpen(fd);
-  }
-
-  /** The file that `fd` names, if the call can reach its filesystem. */
+  /** The file that `fd` names now. A call that may sleep takes it through `withFile`. */
   get(fd: number): Result<OpenFile> {
-    const file = this.peek(fd);
-    return file instanceof Failure || file.channel ? file : file.inode.mount.obstacle() ?? file;
-  }
-
-  inode(fd: number): Result<Inode> {
-    const file = this.peek(fd);
-    return file instanceof Failure ? file : file.inode.mount.obstacle() ?? file.inode;
+    return this.files[fd] ?? notOpen(fd);
   }
 
   nextFree(): Result<number> {
@@ -155,7 +147,7 @@ export class Descriptors {
   }
 
   close(fd: number): Failure | void {
-    const file = this.peek(fd);
+    const file = this.get(fd);
     if (file instanceof Failure) return file;
     this.files[fd] = undefined;
     this.#closeOnExec?.delete(fd);
@@ -177,14 +169,14 @@ export function close(caller: FsProcess, fd: number): Failure | void {
 }
 
 export function dup({ descriptors }: FsProcess, fd: number): Result<number> {
-  const file = descriptors.peek(fd);
+  const file = descriptors.get(fd);
   if (file instanceof Failure) return file;
   file.retain();
   return descriptors.install(file, false);
 }
 
 export function dup2({ descriptors }: FsProcess, fd: number, target: number): Result<number> {
-  const file = descriptors.peek(fd);
+  const file = descriptors.get(fd);
   if (file instanceof Failure) return file;
   if (target < 0 || target >= descriptors.most) return notOpen(target);
   if (target === fd) return fd;

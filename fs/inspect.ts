@@ -1,12 +1,15 @@
 /** Calls that look at the tree and leave it as it is. */
 import type { FileType } from "../kernel/base/dialect.ts";
-import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { badArgument, cause } from "../kernel/base/failure.ts";
 import { compareBytes } from "../kernel/base/text.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import { PERMISSION_BITS, R_OK, W_OK, X_OK } from "./constants.ts";
+import { withOpenInode } from "./holding.ts";
 import { type Inode, Special, Symlink, typeName } from "./inode.ts";
+import { walkToEnd, withDirectory, withInode, withInodeOrLink } from "./lookup.ts";
 import { checkAccess } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
-import { lookup, lookupDirectory } from "./walk.ts";
+import { Walk } from "./walk.ts";
 
 /** What `stat` tells of a file. Times are simulated, in nanoseconds. */
 export interface Status {
@@ -44,8 +47,7 @@ const notSymlink = cause(
   (inode: Inode) => `it is ${typeName(inode.type)}, not a symbolic link`,
 );
 
-export function statusOf(inode: Result<Inode>): Result<Status> {
-  if (inode instanceof Failure) return inode;
+function statusOf(inode: Inode): Status {
   return {
     type: inode.type,
     mode: inode.mode & PERMISSION_BITS,
@@ -63,41 +65,40 @@ export function statusOf(inode: Result<Inode>): Result<Status> {
   };
 }
 
-export function stat(caller: FsProcess, path: string): Result<Status> {
-  return statusOf(lookup(caller, path));
+export function stat(caller: FsProcess, path: string): MayWait<Status> {
+  return withInode(caller, path, statusOf);
 }
 
-export function lstat(caller: FsProcess, path: string): Result<Status> {
-  return statusOf(lookup(caller, path, false));
+export function lstat(caller: FsProcess, path: string): MayWait<Status> {
+  return withInodeOrLink(caller, path, statusOf);
 }
 
-export function fstat(caller: FsProcess, fd: number): Result<Status> {
-  return statusOf(caller.descriptors.inode(fd));
+export function fstat(caller: FsProcess, fd: number): MayWait<Status> {
+  return withOpenInode(caller, fd, statusOf);
 }
 
 /** access(2), which asks on behalf of the real ids. */
-export function access(caller: FsProcess, path: string, wanted: number): Failure | void {
+export function access(caller: FsProcess, path: string, wanted: number): MayWait<void> {
   if (wanted & ~(R_OK | W_OK | X_OK)) {
     return badArgument(`${wanted} is not made of R_OK, W_OK and X_OK`);
   }
   const who = { ...caller.credentials.real, groups: caller.credentials.groups };
-  const inode = caller.vfs.walk.toEnd(caller, path, true, who);
-  return inode instanceof Failure ? inode : checkAccess(who, inode, wanted);
+  return walkToEnd(new Walk(caller, path, who), true, (inode) => checkAccess(who, inode, wanted));
 }
 
-export function readlink(caller: FsProcess, path: string): Result<string> {
-  const inode = lookup(caller, path, false);
-  if (inode instanceof Failure) return inode;
-  if (!(inode instanceof Symlink)) return notSymlink(inode);
-  inode.markAccessed();
-  return inode.target;
+export function readlink(caller: FsProcess, path: string): MayWait<string> {
+  return withInodeOrLink(caller, path, (inode) => {
+    if (!(inode instanceof Symlink)) return notSymlink(inode);
+    inode.markAccessed();
+    return inode.target;
+  });
 }
 
-export function readdir(caller: FsProcess, path: string): Result<string[]> {
-  const directory = lookupDirectory(caller, path);
-  if (directory instanceof Failure) return directory;
-  const denied = checkAccess(caller.credentials, directory, R_OK);
-  if (denied) return denied;
-  directory.markAccessed();
-  return directory.entries.list().map(([name]) => name).sort(compareBytes);
+export function readdir(caller: FsProcess, path: string): MayWait<string[]> {
+  return withDirectory(caller, path, (directory) => {
+    const denied = checkAccess(caller.credentials, directory, R_OK);
+    if (denied) return denied;
+    directory.markAccessed();
+    return directory.entries.list().map(([name]) => name).sort(compareBytes);
+  });
 }

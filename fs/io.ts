@@ -1,16 +1,17 @@
 /** Moving bytes: read, write, seek and truncate. An ordinary file's bytes are in the page core. */
 import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
-import { FILE_LOCK } from "../kernel/sched/locks.ts";
-import { isOp, type Op } from "../kernel/sched/op.ts";
 import type { FileSource } from "../kernel/memory/page_object.ts";
+import { FILE_LOCK, OFFSET_LOCK } from "../kernel/sched/locks.ts";
+import { DivergenceError, type MayWait, type Op, settle } from "../kernel/sched/op.ts";
 import { markWritten } from "./attributes.ts";
 import { O_APPEND, SEEK_CUR, SEEK_DATA, SEEK_END, SEEK_HOLE, SEEK_SET, W_OK } from "./constants.ts";
 import type { Channel, OpenFile } from "./descriptors.ts";
+import { withFile } from "./holding.ts";
 import { Directory, type Inode, RegularFile, typeName } from "./inode.ts";
+import { withInode } from "./lookup.ts";
 import { checkAccess } from "./permissions.ts";
 import { isDirectory } from "./remove.ts";
 import type { FsProcess } from "./vfs.ts";
-import { lookup } from "./walk.ts";
 
 /** The most that one read returns, so that a huge sparse file cannot fill the host's memory. */
 export const READ_MAX = 2 ** 26;
@@ -41,18 +42,25 @@ const noSuchExtent = cause(
   (offset: number) => `the file has no more of that from offset ${offset}`,
 );
 
-/** The file for a transfer, at `position` if that is given. */
-export function fileFor(
+/** Uses the file for a transfer, which is at `position` if that is given. */
+export function withFileFor<T>(
   caller: FsProcess,
   fd: number,
   need: "reading" | "writing",
-  position?: number,
-): Result<OpenFile> {
+  position: number | undefined,
+  use: (file: OpenFile) => MayWait<T>,
+): MayWait<T> {
   if (position !== undefined && position < 0) return negative("offset", position);
-  const file = caller.descriptors.get(fd);
-  if (file instanceof Failure) return file;
-  if (position !== undefined && file.channel?.seekable === false) return notSeekable();
-  return (need === "reading" ? file.readable : file.writable) ? file : notOpenFor(need);
+  return withFile(caller, fd, (file) => {
+    if (position !== undefined && file.channel?.seekable === false) return notSeekable();
+    const allowed = need === "reading" ? file.readable : file.writable;
+    return allowed ? use(file) : notOpenFor(need);
+  });
+}
+
+/** Reads or moves a file's offset at one stroke, once no write is in the middle of moving it. */
+function withOffset<T>(file: OpenFile, stroke: () => Result<T>): MayWait<T> {
+  return file.inode.mount.kernel.locks.whenFree(OFFSET_LOCK, file.id, stroke);
 }
 
 /**
@@ -64,21 +72,34 @@ export function read(
   fd: number,
   wanted: number | Uint8Array,
   position?: number,
-): Result<Uint8Array> | Op<Result<Uint8Array>> {
-  const file = fileFor(caller, fd, "reading", position);
-  return file instanceof Failure ? file : readOpen(file, wanted, position);
+): MayWait<Uint8Array> {
+  return withFileFor(caller, fd, "reading", position, (file) => readOpen(file, wanted, position));
 }
 
 export function readOpen(
   file: OpenFile,
   wanted: number | Uint8Array,
   position?: number,
-): Result<Uint8Array> | Op<Result<Uint8Array>> {
-  const { inode, channel } = file, start = position ?? file.offset;
+): MayWait<Uint8Array> {
+  const { inode, channel } = file;
   const count = Math.min(typeof wanted === "number" ? wanted : wanted.length, READ_MAX);
   if (count < 0) return negative("count", count);
   if (channel) return readChannel(file, channel, count, position, wanted);
   if (!(inode instanceof RegularFile)) return isDirectory(inode);
+  if (position !== undefined) return readRegular(inode, position, count, wanted);
+  return withOffset(file, () => {
+    const bytes = readRegular(inode, file.offset, count, wanted);
+    file.offset += bytes.length;
+    return bytes;
+  });
+}
+
+function readRegular(
+  inode: RegularFile,
+  start: number,
+  count: number,
+  wanted: number | Uint8Array,
+): Uint8Array {
   const length = Math.max(0, Math.min(count, inode.size - start));
   const bytes = typeof wanted === "number"
     ? new Uint8Array(length)
@@ -86,7 +107,6 @@ export function readOpen(
     ? wanted
     : wanted.subarray(0, length);
   if (length > 0) inode.data.read(start, bytes);
-  if (position === undefined) file.offset += length;
   if (count > 0) inode.markAccessed();
   return bytes;
 }
@@ -114,9 +134,10 @@ export function write(
   fd: number,
   bytes: Uint8Array,
   position?: number,
-): Result<number> | Op<Result<number>> {
-  const file = fileFor(caller, fd, "writing", position);
-  return file instanceof Failure ? file : writeOpen(caller, file, bytes, position);
+): MayWait<number> {
+  return withFileFor(caller, fd, "writing", position, (file) => {
+    return writeOpen(caller, file, bytes, position);
+  });
 }
 
 export function writeOpen(
@@ -124,7 +145,7 @@ export function writeOpen(
   file: OpenFile,
   bytes: Uint8Array,
   position?: number,
-): Result<number> | Op<Result<number>> {
+): MayWait<number> {
   const { channel } = file;
   // A driver hears even of an empty write.
   if (bytes.length === 0 && !channel?.seekable) return 0;
@@ -137,19 +158,14 @@ export function writeOpen(
 function* throughChannel<T extends Uint8Array | number>(
   file: OpenFile,
   position: number | undefined,
-  transfer: () => Result<T> | Op<Result<T>>,
+  transfer: () => MayWait<T>,
 ): Op<Result<T>> {
-  file.retain();
-  try {
-    const started = transfer(), result = isOp(started) ? yield* started : started;
-    if (result instanceof Failure) return result;
-    if (position === undefined) file.offset += typeof result === "number" ? result : result.length;
-    if (typeof result !== "number") file.inode.markAccessed();
-    else if (!file.inode.mount.options.readOnly) file.inode.markModified();
-    return result;
-  } finally {
-    file.release();
-  }
+  const result = yield* settle(transfer());
+  if (result instanceof Failure) return result;
+  if (position === undefined) file.offset += typeof result === "number" ? result : result.length;
+  if (typeof result !== "number") file.inode.markAccessed();
+  else if (!file.inode.mount.options.readOnly) file.inode.markModified();
+  return result;
 }
 
 /** One write to an ordinary file, under its lock. It fails only if there is room for nothing. */
@@ -172,6 +188,11 @@ class Write {
   step(): boolean {
     const { caller, file, bytes } = this, inode = file.inode as RegularFile;
     const done = this.result as number, at = this.#start + done;
+    if (this.position === undefined && (file.flags & O_APPEND) === 0 && file.offset !== at) {
+      throw new DivergenceError(
+        "Cannot replay the token: in its run a file's offset moves under a write, which the kernel no longer allows",
+      );
+    }
     const written = this.#start + bytes.length > SIZE_MAX
       ? tooLarge()
       : writePage(caller, inode, at, done === 0 ? bytes : bytes.subarray(done));
@@ -191,10 +212,11 @@ function writeRegular(
   file: OpenFile,
   bytes: Uint8Array,
   position?: number,
-): Result<number> | Op<Result<number>> {
+): MayWait<number> {
   const { actor, locks } = caller.kernel, { id } = (file.inode as RegularFile).data;
   if (actor.stepping || !locks.tryLock(FILE_LOCK, id, "write")) {
-    return writeInSteps(caller, file, bytes, position);
+    const locked = locks.under(FILE_LOCK, id, "write", writeInSteps(caller, file, bytes, position));
+    return position === undefined ? locks.under(OFFSET_LOCK, file.id, "write", locked) : locked;
   }
   try {
     const write = new Write(caller, file, bytes, position);
@@ -211,18 +233,11 @@ function* writeInSteps(
   bytes: Uint8Array,
   position?: number,
 ): Op<Result<number>> {
-  const { actor, locks } = caller.kernel, { id } = (file.inode as RegularFile).data;
-  let write: Write | undefined;
-  file.retain();
-  try {
-    yield* locks.lock(FILE_LOCK, id, "write");
-    write = new Write(caller, file, bytes, position);
-    do if (actor.stepping) yield { step: "write:copy" }; while (write.step());
-    return write.result;
-  } finally {
-    if (write) locks.unlock(FILE_LOCK, id);
-    file.release();
-  }
+  const write = new Write(caller, file, bytes, position);
+  do {
+    if (caller.kernel.actor.stepping) yield { step: "write:copy" };
+  } while (write.step());
+  return write.result;
 }
 
 /** Writes up to the end of a page or, if the disk is nearly full, of a block. */
@@ -251,9 +266,11 @@ export function lseek(
   fd: number,
   offset: number,
   whence: number,
-): Result<number> {
-  const file = caller.descriptors.get(fd);
-  if (file instanceof Failure) return file;
+): MayWait<number> {
+  return withFile(caller, fd, (file) => withOffset(file, () => seek(file, offset, whence)));
+}
+
+function seek(file: OpenFile, offset: number, whence: number): Result<number> {
   if (whence < SEEK_SET || whence > SEEK_HOLE) {
     return badArgument(`${whence} is not one of the SEEK_ values`);
   }
@@ -281,66 +298,56 @@ function seekExtent(inode: Inode, offset: number, whence: number): Result<number
   return extent ? Math.max(extent.first * blockSize, offset) : noSuchExtent(offset);
 }
 
-/** Sets a file's size. Growing it makes a hole, which takes no room. */
+/** Sets the size of a file that the caller holds. Growing it makes a hole, which takes no room. */
 export function* resize(caller: FsProcess, inode: RegularFile, size: number): Op<Failure | void> {
-  const { locks } = caller.kernel, { data, mount } = inode;
+  const { data, mount } = inode;
   if (size > SIZE_MAX) return tooLarge();
-  let locked = false;
-  inode.retain();
   mount.writers++;
   try {
-    yield* locks.lock(FILE_LOCK, data.id, "truncate");
-    locked = true;
-    yield* data.truncate(size);
+    yield* caller.kernel.locks.under(FILE_LOCK, data.id, "truncate", data.truncate(size));
     markWritten(caller.credentials, inode);
   } finally {
     inode.trimBlocks();
-    if (locked) locks.unlock(FILE_LOCK, data.id);
     mount.writers--;
-    inode.release();
   }
 }
 
-export function truncate(
-  caller: FsProcess,
-  path: string,
-  size: number,
-): Failure | Op<Failure | void> {
-  const inode = size < 0 ? negative("length", size) : lookup(caller, path);
-  if (inode instanceof Failure) return inode;
-  if (!(inode instanceof RegularFile)) {
-    return inode instanceof Directory ? isDirectory(inode) : notRegular(inode);
-  }
-  return checkAccess(caller.credentials, inode, W_OK) ?? resize(caller, inode, size);
+export function truncate(caller: FsProcess, path: string, size: number): MayWait<void> {
+  if (size < 0) return negative("length", size);
+  return withInode(caller, path, (inode) => {
+    if (inode instanceof Directory) return isDirectory(inode);
+    if (!(inode instanceof RegularFile)) return notRegular(inode);
+    return checkAccess(caller.credentials, inode, W_OK) ?? resize(caller, inode, size);
+  });
 }
 
-/** The ordinary file that `fd` has open for writing. */
-function writableFile(caller: FsProcess, fd: number): Result<RegularFile> {
-  const file = caller.descriptors.get(fd);
-  if (file instanceof Failure) return file;
-  if (!(file.inode instanceof RegularFile)) return notRegular(file.inode);
-  return file.writable ? file.inode : cannotResize("writing");
-}
-
-export function ftruncate(
+/** Uses the ordinary file that `fd` has open for writing. */
+function withWritableFile(
   caller: FsProcess,
   fd: number,
-  size: number,
-): Failure | Op<Failure | void> {
-  const inode = size < 0 ? negative("length", size) : writableFile(caller, fd);
-  return inode instanceof Failure ? inode : resize(caller, inode, size);
+  use: (inode: RegularFile) => MayWait<void>,
+): MayWait<void> {
+  return withFile(caller, fd, ({ inode, writable }) => {
+    if (!(inode instanceof RegularFile)) return notRegular(inode);
+    return writable ? use(inode) : cannotResize("writing");
+  });
+}
+
+export function ftruncate(caller: FsProcess, fd: number, size: number): MayWait<void> {
+  if (size < 0) return negative("length", size);
+  return withWritableFile(caller, fd, (inode) => resize(caller, inode, size));
 }
 
 /** Fills an empty file from a source, which is read only when the bytes are wanted. */
-export function attach(caller: FsProcess, fd: number, source: FileSource): Failure | void {
-  const inode = writableFile(caller, fd);
-  if (inode instanceof Failure) return inode;
-  if (inode.size > 0 || caller.kernel.locks.isHeld(FILE_LOCK, inode.data.id)) {
-    return badArgument("the file is not empty");
-  }
-  const full = inode.lacksRoom(0, source.size);
-  if (full) return full;
-  inode.occupy(0, source.size);
-  inode.data.setSource(source);
-  markWritten(caller.credentials, inode);
+export function attach(caller: FsProcess, fd: number, source: FileSource): MayWait<void> {
+  return withWritableFile(caller, fd, (inode) => {
+    if (inode.size > 0 || caller.kernel.locks.isHeld(FILE_LOCK, inode.data.id)) {
+      return badArgument("the file is not empty");
+    }
+    const full = inode.lacksRoom(0, source.size);
+    if (full) return full;
+    inode.occupy(0, source.size);
+    inode.data.setSource(source);
+    markWritten(caller.credentials, inode);
+  });
 }

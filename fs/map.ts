@@ -1,13 +1,14 @@
 /** Files as memory: the filesystem's half of mmap and of exec. */
-import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { cause } from "../kernel/base/failure.ts";
 import { fileForbids, map, unaligned } from "../kernel/memory/mapping.ts";
 import { MAP_ANONYMOUS, MAP_PRIVATE, MAP_SHARED, PROT_WRITE } from "../kernel/memory/mman.ts";
-import type { Op } from "../kernel/sched/op.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import { X_OK } from "./constants.ts";
+import { withFile } from "./holding.ts";
 import { type Inode, RegularFile, typeName } from "./inode.ts";
+import { withInode } from "./lookup.ts";
 import { checkAccess } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
-import { lookup } from "./walk.ts";
 
 const notMappable = cause(
   "ENODEV",
@@ -21,7 +22,7 @@ const notExecutable = cause(
 );
 const beingWritten = cause("ETXTBSY", "open-for-writing", () => "the file is open for writing");
 
-export function* mmap(
+export function mmap(
   caller: FsProcess,
   address: number,
   length: number,
@@ -29,37 +30,33 @@ export function* mmap(
   flags: number | undefined,
   fd: number,
   offset: number,
-): Op<Result<number>> {
-  flags ??= fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_PRIVATE;
+): MayWait<number> {
+  const given = flags ?? (fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_PRIVATE);
   if (offset < 0 || offset % caller.kernel.pageSize !== 0) return unaligned(offset);
-  if (flags & MAP_ANONYMOUS) return yield* map(caller, address, length, protection, flags);
-  const file = caller.descriptors.get(fd);
-  if (file instanceof Failure) return file;
-  if (!file.readable) return fileForbids("reading");
-  if (file.channel?.mapsZeros) {
-    if (flags & MAP_SHARED && protection & PROT_WRITE && !file.writable) {
-      return fileForbids("writing");
+  if (given & MAP_ANONYMOUS) return map(caller, address, length, protection, given);
+  return withFile(caller, fd, (file) => {
+    if (!file.readable) return fileForbids("reading");
+    if (file.channel?.mapsZeros) {
+      const writes = given & MAP_SHARED && protection & PROT_WRITE;
+      if (writes && !file.writable) return fileForbids("writing");
+      return map(caller, address, length, protection, given);
     }
-    return yield* map(caller, address, length, protection, flags);
-  }
-  if (!(file.inode instanceof RegularFile)) return notMappable(file.inode);
-  file.retain();
-  try {
-    return yield* map(caller, address, length, protection, flags, {
-      file,
-      object: file.inode.data,
-      offset,
-    });
-  } finally {
-    file.release();
-  }
+    if (!(file.inode instanceof RegularFile)) return notMappable(file.inode);
+    const window = { file, object: file.inode.data, offset };
+    return map(caller, address, length, protection, given, window);
+  });
 }
 
-/** The file that exec would run. */
-export function findExecutable(caller: FsProcess, path: string): Result<Inode> {
-  const inode = lookup(caller, path);
-  if (inode instanceof Failure) return inode;
-  if (!(inode instanceof RegularFile)) return notExecutable(inode);
-  const written = inode.openFiles.some((file) => file.writable);
-  return checkAccess(caller.credentials, inode, X_OK) ?? (written ? beingWritten() : inode);
+/** Uses the file that exec would run. */
+export function withExecutable(
+  caller: FsProcess,
+  path: string,
+  use: (program: Inode) => MayWait<void>,
+): MayWait<void> {
+  return withInode(caller, path, (inode) => {
+    if (!(inode instanceof RegularFile)) return notExecutable(inode);
+    const denied = checkAccess(caller.credentials, inode, X_OK);
+    if (denied) return denied;
+    return inode.openFiles.some((file) => file.writable) ? beingWritten() : use(inode);
+  });
 }

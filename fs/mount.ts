@@ -8,10 +8,10 @@ import {
   checkOneOf,
   checkPowerOfTwo,
 } from "../kernel/base/check.ts";
-import { cause, Failure } from "../kernel/base/failure.ts";
-import type { Kernel } from "../kernel/kernel.ts";
-import { type Actor, isOp, type Op, sleep } from "../kernel/sched/op.ts";
+import { cause, type Failure } from "../kernel/base/failure.ts";
 import { plural, quote } from "../kernel/base/text.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import type { Actor } from "../kernel/sched/op.ts";
 import { S_IFDIR } from "./constants.ts";
 import { Directory, type Inode } from "./inode.ts";
 
@@ -141,13 +141,6 @@ const overQuota = (kind: keyof Usage) => (mount: Mount, uid: number, needed: num
 const inodeQuota = cause("EDQUOT", "inode-quota", overQuota("inodes"));
 const blockQuota = cause("EDQUOT", "block-quota", overQuota("blocks"));
 
-/** Not an answer: the call must sleep for a slow mount's reply and start again. See `withReplies`. */
-export const NEEDS_REPLY: Failure = new Failure(
-  "EINTR",
-  "signal",
-  () => "the call must wait for a reply",
-);
-
 export class Mount {
   options: Required<MountOptions> = DEFAULTS;
   readonly blockSize: number;
@@ -193,16 +186,21 @@ export class Mount {
     return this.options.failing ? diskFailing(this) : undefined;
   }
 
-  /** What keeps the present call from reaching it. */
+  /** Whether the present call can use it without more ado. */
+  isAtHand(): boolean {
+    if (this.plain) return true;
+    const replied = this.options.latencyNs === 0 || this.answered.has(this.kernel.actor);
+    return replied && this.obstacle() === undefined;
+  }
+
+  /** What keeps a call from reaching it. */
   obstacle(): Failure | undefined {
-    if (this.plain) return undefined;
     if (this.options.type !== "local") {
       for (let via = this.mountpoint?.mount; via; via = via.mountpoint?.mount) {
         if (via.options.type === "rfs") return secondHop(this, via);
       }
     }
-    const slow = this.options.latencyNs > 0 && !this.answered.has(this.kernel.actor);
-    return this.breakdown() ?? (slow ? NEEDS_REPLY.about(this) : undefined);
+    return this.breakdown();
   }
 
   refusesChange(): Failure | undefined {
@@ -245,31 +243,5 @@ export class Mount {
     usage.blocks += blocks;
     this.used.inodes += inodes;
     this.used.blocks += blocks;
-  }
-}
-
-/**
- * Finishes a call that answered NEEDS_REPLY. A failed call has changed nothing, so it can simply
- * be made again once the reply is in. That keeps the path walk a plain function.
- */
-export function* withReplies(kernel: Kernel, attempt: () => unknown): Op<unknown> {
-  const { actor } = kernel, asked: Mount[] = [];
-  try {
-    let result: unknown = NEEDS_REPLY;
-    while (result === NEEDS_REPLY) {
-      const mount = NEEDS_REPLY.subject as Mount;
-      const interruption = yield* sleep(kernel, {
-        step: "remote:reply",
-        untilNs: kernel.nowNs + mount.options.latencyNs,
-      });
-      if (interruption) return interruption;
-      mount.answered.add(actor);
-      asked.push(mount);
-      result = attempt();
-      if (isOp(result)) result = yield* result;
-    }
-    return result;
-  } finally {
-    for (const mount of asked) mount.answered.delete(actor);
   }
 }

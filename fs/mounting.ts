@@ -1,11 +1,13 @@
 /** mount, remount, umount and statfs. */
 import { needsRoot } from "../kernel/base/credentials.ts";
-import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
-import { called, Directory, type Inode } from "./inode.ts";
+import { badArgument, cause, type Failure } from "../kernel/base/failure.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import { directoryGone } from "./context.ts";
+import { called, Directory, type Inode } from "./inode.ts";
+import { walkToEnd, withInode } from "./lookup.ts";
 import { Mount, type MountOptions } from "./mount.ts";
 import type { FsProcess } from "./vfs.ts";
-import { lookup, notDirectory, uncovered } from "./walk.ts";
+import { notDirectory, uncovered, Walk } from "./walk.ts";
 
 /** What `statfs` tells of a filesystem. A total is `null` where there is no limit. */
 export interface FilesystemStatus {
@@ -38,29 +40,38 @@ const inUse = cause(
   (mount: Mount, why: string) => `${mount.title} ${why}`,
 );
 
-export function mount(caller: FsProcess, path: string, options: MountOptions): Failure | void {
-  const { credentials, kernel, vfs } = caller, inode = lookup(caller, path);
-  if (inode instanceof Failure) return inode;
-  if (credentials.uid !== 0) return needsRoot(credentials, "mount a filesystem");
-  if (!(inode instanceof Directory)) return notDirectory(vfs.walk.parent, vfs.walk.name, inode);
-  if (inode.nlink === 0) return directoryGone(inode);
-  const mountpoint = uncovered(inode);
-  vfs.mounts.add(mountpoint.cover = new Mount(kernel, ++vfs.lastMountId, mountpoint, options));
+export function mount(caller: FsProcess, path: string, options: MountOptions): MayWait<void> {
+  return withInode(caller, path, (inode, walk) => {
+    const { credentials, kernel, vfs } = caller;
+    if (credentials.uid !== 0) return needsRoot(credentials, "mount a filesystem");
+    if (!(inode instanceof Directory)) return notDirectory(walk.parent, walk.name, inode);
+    if (inode.nlink === 0) return directoryGone(inode);
+    const mountpoint = uncovered(inode);
+    mountpoint.cover = new Mount(kernel, ++vfs.lastMountId, mountpoint, options);
+    vfs.mounts.add(mountpoint.cover);
+  });
 }
 
-/** The filesystem whose root is at `path`, even if it is unreachable. */
-function mountAt(caller: FsProcess, path: string, act: string): Result<Mount> {
-  const { credentials, vfs } = caller,
-    inode = vfs.walk.toEnd(caller, path, true, credentials, true);
-  if (inode instanceof Failure) return inode;
-  if (credentials.uid !== 0) return needsRoot(credentials, act);
-  return inode === inode.mount.root ? inode.mount : notRoot(inode);
+/** Uses the filesystem whose root is at `path`, even if it is unreachable. */
+function withMount(
+  caller: FsProcess,
+  path: string,
+  act: string,
+  use: (mount: Mount) => Failure | void,
+): MayWait<void> {
+  const { credentials } = caller;
+  return walkToEnd(new Walk(caller, path, credentials, true), true, (inode) => {
+    if (credentials.uid !== 0) return needsRoot(credentials, act);
+    return inode === inode.mount.root ? use(inode.mount) : notRoot(inode);
+  });
 }
 
 /** Changes the options that are named. A limit may be set below what is in use. */
-export function remount(caller: FsProcess, path: string, changes: MountOptions): Failure | void {
-  const mount = mountAt(caller, path, "remount a filesystem");
-  if (mount instanceof Failure) return mount;
+export function remount(caller: FsProcess, path: string, changes: MountOptions): MayWait<void> {
+  return withMount(caller, path, "remount a filesystem", (mount) => reconfigure(mount, changes));
+}
+
+function reconfigure(mount: Mount, changes: MountOptions): Failure | void {
   if ((changes.blockSize ?? mount.blockSize) !== mount.blockSize) {
     return badArgument("the block size cannot change");
   }
@@ -71,12 +82,17 @@ export function remount(caller: FsProcess, path: string, changes: MountOptions):
   mount.configure(changes);
 }
 
-export function umount(caller: FsProcess, path: string): Failure | void {
-  const found = mountAt(caller, path, "unmount a filesystem"), { mounts } = caller.vfs;
-  if (found instanceof Failure) return found;
-  const { mount } = uncovered(found.root);
+export function umount(caller: FsProcess, path: string): MayWait<void> {
+  return withMount(caller, path, "unmount a filesystem", ({ root }) => {
+    return detach(caller.vfs.mounts, uncovered(root).mount);
+  });
+}
+
+function detach(mounts: Set<Mount>, mount: Mount): Failure | void {
   if (mount.mountpoint === undefined) return inUse(mount, "is the root filesystem");
-  if (mount.refs > 0) return inUse(mount, "holds an open file or a working directory");
+  if (mount.refs > 0) {
+    return inUse(mount, "holds an open file, a working directory or a sleeping call");
+  }
   if ([...mounts].some((other) => other.mountpoint?.mount === mount)) {
     return inUse(mount, "has another mounted on it");
   }
@@ -97,10 +113,12 @@ export function inodesOf(mount: Mount): Set<Inode> {
   return inodes;
 }
 
-export function statfs(caller: FsProcess, path: string): Result<FilesystemStatus> {
-  const inode = lookup(caller, path);
-  if (inode instanceof Failure) return inode;
-  const { options: { type, readOnly, blockSize, blocks, inodes }, used } = inode.mount;
+export function statfs(caller: FsProcess, path: string): MayWait<FilesystemStatus> {
+  return withInode(caller, path, ({ mount }) => statusOf(mount));
+}
+
+function statusOf({ options, used, kernel }: Mount): FilesystemStatus {
+  const { type, readOnly, blockSize, blocks, inodes } = options;
   return {
     type,
     readOnly,
@@ -109,6 +127,6 @@ export function statfs(caller: FsProcess, path: string): Result<FilesystemStatus
     blocksUsed: used.blocks,
     inodes: inodes === Infinity ? null : inodes,
     inodesUsed: used.inodes,
-    nameMax: caller.kernel.dialect.nameMax,
+    nameMax: kernel.dialect.nameMax,
   };
 }

@@ -1,7 +1,7 @@
 /** open(2). */
 import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
-import type { Op } from "../kernel/sched/op.ts";
 import { quote } from "../kernel/base/text.ts";
+import type { MayWait, Op } from "../kernel/sched/op.ts";
 import {
   O_CLOEXEC,
   O_CREAT,
@@ -24,11 +24,12 @@ import { ACCESS_MODE, OpenFile } from "./descriptors.ts";
 import { openFifo } from "./fifo.ts";
 import { describe, Directory, type Inode, RegularFile, Special, Symlink } from "./inode.ts";
 import { resize } from "./io.ts";
+import { toParent, walkToEnd } from "./lookup.ts";
 import type { Mount } from "./mount.ts";
 import { checkAccess } from "./permissions.ts";
 import { isDirectory } from "./remove.ts";
 import type { FsProcess } from "./vfs.ts";
-import { checkPath, notDirectory } from "./walk.ts";
+import { checkPath, notDirectory, Walk } from "./walk.ts";
 
 const slashOnCreate = cause(
   "EISDIR",
@@ -54,25 +55,46 @@ export function open(
   path: string,
   flags: number,
   mode: number,
-): Result<number> | Op<Result<number>> {
-  const { descriptors, vfs: { walk } } = caller;
+): MayWait<number> {
   if (flags & O_CREAT && flags & O_DIRECTORY) {
     return badArgument("O_CREAT and O_DIRECTORY exclude each other");
   }
-  const room = checkPath(caller, path) ?? descriptors.nextFree();
+  const room = checkPath(caller, path) ?? caller.descriptors.nextFree();
   if (room instanceof Failure) return room;
-  const inode = walk.toParent(caller, path) ??
-    (flags & O_CREAT ? findForCreate(caller, flags) : walk.finish((flags & O_NOFOLLOW) === 0));
+  const walk = new Walk(caller, path);
+  if (flags & O_CREAT) return toParent(walk, () => openOrCreate(walk, flags, mode));
+  const follow = (flags & O_NOFOLLOW) === 0;
+  return walkToEnd(walk, follow, (inode) => openExisting(walk, inode, flags));
+}
+
+/** O_CREAT, at the last component. It follows even a link that leads nowhere yet. */
+function openOrCreate(walk: Walk, flags: number, mode: number): MayWait<number> {
+  if (walk.kind === "name" && walk.slash) return slashOnCreate(walk.name);
+  const inode = walk.kind === "name" ? walk.entry() : walk.dotted();
+  if (inode === undefined) return openNew(walk, flags, mode);
   if (inode instanceof Failure) return inode;
-
-  if (inode === undefined) {
-    const fullMode = creationMode(caller, walk.parent, S_IFREG | mode & PERMISSION_BITS);
-    const made = checkEntry(caller, walk.parent) ?? create(caller, walk, fullMode, 0);
-    // Whoever makes a file may open it as they like, whatever its mode.
-    return made instanceof Failure ? made : install(caller, new OpenFile(made, flags, walk));
+  if (flags & O_EXCL) return exists(walk.parent, walk.name);
+  if (inode instanceof Directory) return isDirectory(inode);
+  if (inode instanceof Symlink && (flags & O_NOFOLLOW) === 0) {
+    return walk.follow(inode) ?? toParent(walk, () => openOrCreate(walk, flags, mode));
   }
+  return checkPlanted(walk.caller, walk.parent, inode) ?? openExisting(walk, inode, flags);
+}
 
-  const refusal = checkOpen(caller, inode, flags);
+function openNew(walk: Walk, flags: number, mode: number): Result<number> {
+  const { caller, parent } = walk;
+  // Other threads may have taken the last descriptor while the walk slept.
+  const room = caller.descriptors.nextFree();
+  if (room instanceof Failure) return room;
+  const fullMode = creationMode(caller, parent, S_IFREG | mode & PERMISSION_BITS);
+  const made = checkEntry(caller, parent) ?? create(caller, walk, fullMode, 0);
+  // Whoever makes a file may open it as they like, whatever its mode.
+  return made instanceof Failure ? made : install(caller, new OpenFile(made, flags, walk));
+}
+
+function openExisting(walk: Walk, inode: Inode, flags: number): MayWait<number> {
+  const { caller } = walk;
+  const refusal = checkOpen(walk, inode, flags);
   if (refusal) return refusal;
   const file = new OpenFile(inode, flags, walk);
   const needsWork = inode instanceof Special || (flags & O_TRUNC && inode instanceof RegularFile);
@@ -81,23 +103,6 @@ export function open(
 
 function install(caller: FsProcess, file: OpenFile): Result<number> {
   return caller.descriptors.install(file, (file.flags & O_CLOEXEC) !== 0);
-}
-
-/** The file that O_CREAT finds, or nothing if the walk has stopped at a free name. */
-function findForCreate(caller: FsProcess, flags: number): Result<Inode> | undefined {
-  const { walk } = caller.vfs;
-  for (;;) {
-    if (walk.kind === "name" && walk.slash) return slashOnCreate(walk.name);
-    const inode = walk.kind === "name" ? walk.entry() : walk.finish(false);
-    if (inode === undefined || inode instanceof Failure) return inode;
-    if (flags & O_EXCL) return exists(walk.parent, walk.name);
-    if (inode instanceof Directory) return isDirectory(inode);
-    if (!(inode instanceof Symlink) || flags & O_NOFOLLOW) {
-      return checkPlanted(caller, walk.parent, inode) ?? inode;
-    }
-    const failure = walk.follow(inode);
-    if (failure) return failure;
-  }
 }
 
 /** Linux's may_create_in_sticky: a stranger may have planted the file that O_CREAT meant to make. */
@@ -119,8 +124,9 @@ function checkPlanted(
 }
 
 /** Linux's may_open. */
-function checkOpen(caller: FsProcess, inode: Inode, flags: number): Failure | undefined {
-  const { walk } = caller.vfs, { type } = inode, access = flags & ACCESS_MODE;
+function checkOpen(walk: Walk, inode: Inode, flags: number): Failure | undefined {
+  const { type } = inode;
+  const access = flags & ACCESS_MODE;
   const wanted = (access === O_WRONLY ? 0 : R_OK) |
     (access !== O_RDONLY || flags & O_TRUNC ? W_OK : 0);
   if (flags & O_DIRECTORY && type !== "dir") return notDirectory(walk.parent, walk.name, inode);
@@ -129,7 +135,7 @@ function checkOpen(caller: FsProcess, inode: Inode, flags: number): Failure | un
   if ((type === "chr" || type === "blk") && inode.mount.options.nodev) {
     return noDevices(inode.mount);
   }
-  return checkAccess(caller.credentials, inode, wanted) ??
+  return checkAccess(walk.who, inode, wanted) ??
     (type === "sock" ? isSocket() : undefined);
 }
 

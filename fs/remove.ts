@@ -1,9 +1,11 @@
 /** Taking names away: unlink, rmdir and rename. Checks run in Linux's order. */
 import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { plural, quote } from "../kernel/base/text.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
 import { W_OK } from "./constants.ts";
 import { checkEntry, crossesMounts, linkLimit } from "./create.ts";
 import { called, Directory, entryBytes, type Inode } from "./inode.ts";
+import { withParent } from "./lookup.ts";
 import { checkAccess, checkRemoval } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
 import { type LastKind, missing, notDirectory, type Walk } from "./walk.ts";
@@ -71,32 +73,37 @@ function remove(walk: Walk, victim: Inode): void {
   victim.dropLink();
 }
 
-export function unlink(caller: FsProcess, path: string): Failure | void {
-  const { walk } = caller.vfs;
-  const victim = walk.toParent(caller, path) ??
-    (walk.kind === "name" ? victimOf(walk) : unlinkOfDots(walk.kind));
-  if (victim instanceof Failure) return victim;
-  if (walk.slash) {
-    return victim instanceof Directory
-      ? isDirectory(victim)
-      : notDirectory(walk.parent, walk.name, victim);
-  }
-  return checkVictim(caller, walk, victim, false) ?? remove(walk, victim);
+export function unlink(caller: FsProcess, path: string): MayWait<void> {
+  return withParent(caller, path, (walk) => {
+    const victim = walk.kind === "name" ? victimOf(walk) : unlinkOfDots(walk.kind);
+    if (victim instanceof Failure) return victim;
+    if (walk.slash) {
+      return victim instanceof Directory
+        ? isDirectory(victim)
+        : notDirectory(walk.parent, walk.name, victim);
+    }
+    return checkVictim(caller, walk, victim, false) ?? remove(walk, victim);
+  });
 }
 
-export function rmdir(caller: FsProcess, path: string): Failure | void {
-  const { walk } = caller.vfs;
-  const victim = walk.toParent(caller, path) ??
-    (walk.kind === "name" ? victimOf(walk) : RMDIR_OF_DOTS[walk.kind](walk.kind));
-  if (victim instanceof Failure) return victim;
-  return checkVictim(caller, walk, victim, true) ?? checkUncovered(victim) ?? checkEmpty(victim) ??
-    remove(walk, victim);
+export function rmdir(caller: FsProcess, path: string): MayWait<void> {
+  return withParent(caller, path, (walk) => {
+    const victim = walk.kind === "name" ? victimOf(walk) : RMDIR_OF_DOTS[walk.kind](walk.kind);
+    if (victim instanceof Failure) return victim;
+    const refusal = checkVictim(caller, walk, victim, true) ?? checkUncovered(victim) ??
+      checkEmpty(victim);
+    return refusal ?? remove(walk, victim);
+  });
 }
 
-export function rename(caller: FsProcess, oldPath: string, newPath: string): Failure | void {
-  const { credentials, vfs: { walk: from, secondWalk: to } } = caller;
-  const lost = from.toParent(caller, oldPath) ?? to.toParent(caller, newPath);
-  if (lost) return lost;
+export function rename(caller: FsProcess, oldPath: string, newPath: string): MayWait<void> {
+  return withParent(caller, oldPath, (from) => {
+    return withParent(caller, newPath, (to) => moveName(caller, from, to));
+  });
+}
+
+function moveName(caller: FsProcess, from: Walk, to: Walk): Failure | void {
+  const { credentials } = caller;
   if (from.parent.mount !== to.parent.mount) {
     return crossesMounts(from.parent.mount, to.parent.mount);
   }
@@ -113,7 +120,7 @@ export function rename(caller: FsProcess, oldPath: string, newPath: string): Fai
   } else if (from.slash || to.slash) return notDirectory(from.parent, from.name, moved);
   if (replaced instanceof Directory && contains(replaced, from.parent)) return notEmpty(replaced);
   if (moved === replaced) return;
-  const refusal = checkRename(caller, moved, replaced);
+  const refusal = checkRename(caller, from, to, moved, replaced);
   if (refusal) return refusal;
 
   // The new name goes in first, so that a directory never gives back a block only to take it again.
@@ -130,10 +137,12 @@ export function rename(caller: FsProcess, oldPath: string, newPath: string): Fai
 
 function checkRename(
   caller: FsProcess,
+  from: Walk,
+  to: Walk,
   moved: Inode,
   replaced: Inode | undefined,
 ): Failure | undefined {
-  const { credentials, kernel, vfs: { walk: from, secondWalk: to } } = caller;
+  const { credentials, kernel } = caller;
   const directory = moved instanceof Directory, sameParent = from.parent === to.parent;
   const refusal = checkVictim(caller, from, moved, directory) ??
     (replaced ? checkVictim(caller, to, replaced, directory) : checkEntry(caller, to.parent)) ??

@@ -1,12 +1,11 @@
 /** The filesystem's share of a machine, and of a process. */
+import type { TunablesOf } from "../kernel/base/tunables.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Process } from "../kernel/process.ts";
-import type { TunablesOf } from "../kernel/base/tunables.ts";
 import type { Descriptors } from "./descriptors.ts";
 import { Drivers } from "./devices.ts";
 import type { Directory } from "./inode.ts";
 import { Mount, type MountOptions } from "./mount.ts";
-import { Walk } from "./walk.ts";
 
 export const FS_TUNABLES = {
   "fs.protected_hardlinks": [0, 1],
@@ -22,9 +21,6 @@ export class Vfs {
   readonly mounts = new Set<Mount>();
   readonly drivers: Drivers = new Drivers();
   lastMountId = 0;
-  /** Reused by every call, so that a walk allocates nothing. link and rename need both. */
-  readonly walk: Walk = new Walk();
-  readonly secondWalk: Walk = new Walk();
 
   constructor(
     kernel: Kernel,

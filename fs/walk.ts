@@ -1,13 +1,13 @@
 /**
- * The path walk. `toParent` stops short of the last component, since what that means depends on
- * the call; `toEnd` goes on to the file itself. Both leave their findings in the walk's fields,
- * and return a failure or nothing.
+ * The path walk. It stops short of the last component, since what that means depends on the call,
+ * and leaves its findings in its fields. It never sleeps: at a filesystem that is not at hand it
+ * stops early, and lookup.ts sees it through.
  *
  * A symbolic link is followed by splicing its target into the path. The limit on links bounds the
  * recursion.
  */
 import type { Identity } from "../kernel/base/credentials.ts";
-import { cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { cause, type Failure, type Result } from "../kernel/base/failure.ts";
 import { byteLength, decode, encode, longerThan, quote } from "../kernel/base/text.ts";
 import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
 import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
@@ -91,62 +91,37 @@ function above(directory: Directory): Directory {
 }
 
 export class Walk implements Name {
-  /** The directory that holds the last component. */
-  parent!: Directory;
+  /** The directory that it is in: at the end, the one that holds the last component. */
+  parent: Directory;
+  /** What it has yet to walk from there, or nothing once it is at the last component. */
+  rest: string;
   name = "";
   key = 0;
   nameBytes = 0;
   kind: LastKind = "name";
   /** The last component has a slash after it. */
   slash = false;
-
-  #caller!: FsProcess;
-  #who!: Identity;
   #links = 0;
-  #forced = false;
 
   /** `who` is checked for permission. A `forced` walk passes through unreachable filesystems. */
-  toParent(
-    caller: FsProcess,
+  constructor(
+    readonly caller: FsProcess,
     path: string,
-    who: Identity = caller.credentials,
-    forced = false,
-  ): Failure | undefined {
-    this.#caller = caller;
-    this.#who = who;
-    this.#forced = forced;
-    this.#links = 0;
-    return checkPath(caller, path) ?? this.#descend(caller.cwd.directory, path);
+    readonly who: Identity = caller.credentials,
+    readonly forced: boolean = false,
+  ) {
+    this.parent = caller.cwd.directory;
+    this.rest = path;
   }
 
-  /** Walks to the file that `path` names; with `follow`, through a symbolic link at its end. */
-  toEnd(
-    caller: FsProcess,
-    path: string,
-    follow: boolean,
-    who?: Identity,
-    forced?: boolean,
-  ): Result<Inode> {
-    return this.toParent(caller, path, who, forced) ?? this.finish(follow);
+  /** Walks as much of the rest as it can. */
+  descend(): Failure | undefined {
+    return this.#descend(this.parent, this.rest);
   }
 
-  /** Goes on from `toParent` to the file. */
-  finish(follow: boolean): Result<Inode> {
-    for (let wantsDirectory = false;;) {
-      if (this.kind !== "name") {
-        return this.arrive(this.kind === ".." ? above(this.parent) : this.parent);
-      }
-      wantsDirectory ||= this.slash;
-      const inode = this.entry();
-      if (inode === undefined) return missing(this.parent, this.name);
-      if (inode instanceof Failure) return inode;
-      if (inode instanceof Directory) return this.arrive(uncovered(inode));
-      if (!(inode instanceof Symlink && (follow || wantsDirectory))) {
-        return wantsDirectory ? notDirectory(this.parent, this.name, inode) : inode;
-      }
-      const failure = this.follow(inode);
-      if (failure) return failure;
-    }
+  /** The directory that a last component other than a name stands for. */
+  dotted(): Directory {
+    return this.kind === ".." ? above(this.parent) : this.parent;
   }
 
   /** What the last component names in its directory, crossing no mount and following no link. */
@@ -155,33 +130,31 @@ export class Walk implements Name {
       this.#absence(this.parent, this.name);
   }
 
-  /** Goes on through the link that the last component names, to the parent of its target. */
+  /** Makes the target of the link that the last component names the rest of the path. */
   follow(link: Symlink): Failure | undefined {
-    const { parent } = this, exposed = S_ISVTX | S_IWOTH;
-    const distrusted = this.#caller.vfs.tunables["fs.protected_symlinks"] !== 0 &&
-      (parent.mode & exposed) === exposed && link.uid !== this.#who.uid && link.uid !== parent.uid;
+    const { parent } = this;
+    const exposed = S_ISVTX | S_IWOTH;
+    const distrusted = this.caller.vfs.tunables["fs.protected_symlinks"] !== 0 &&
+      (parent.mode & exposed) === exposed && link.uid !== this.who.uid && link.uid !== parent.uid;
+    this.rest = link.target;
     return this.#countLink(parent, this.name) ??
-      (distrusted ? protectedLink(parent, link) : this.#descend(parent, link.target));
-  }
-
-  /** Ends a walk at a directory, whose filesystem may not have been reached yet. */
-  arrive(directory: Directory): Result<Directory> {
-    return (this.#forced ? undefined : directory.mount.obstacle()) ?? directory;
+      (distrusted ? protectedLink(parent, link) : undefined);
   }
 
   #descend(directory: Directory, path: string): Failure | undefined {
-    const who = this.#who, origin = directory, { length } = path;
+    const who = this.who, origin = directory, { length } = path;
     let start = 0;
     if (path.charCodeAt(0) === SLASH) {
-      directory = this.#caller.vfs.root;
+      directory = this.caller.vfs.root;
       while (++start < length && path.charCodeAt(start) === SLASH);
       if (start === length) return this.#stop(directory, "", "/", false);
     }
     for (;;) {
-      const obstacle = directory.mount.plain || this.#forced
-        ? undefined
-        : directory.mount.obstacle();
-      if (obstacle) return obstacle;
+      if (!directory.mount.isAtHand() && !this.forced) {
+        this.parent = directory;
+        this.rest = path.slice(start);
+        return undefined;
+      }
       if (who.uid !== 0 && (granted(who, directory) & X_OK) === 0) {
         return searchDenied(who, directory);
       }
@@ -224,7 +197,7 @@ export class Walk implements Name {
   ): Failure | undefined {
     if (inode === undefined) return this.#absence(parent, name) ?? missing(parent, name);
     if (!(inode instanceof Symlink)) return notDirectory(parent, name, inode);
-    const { limitsExpansion, pathMax } = this.#caller.kernel.dialect, path = inode.target + rest;
+    const { limitsExpansion, pathMax } = this.caller.kernel.dialect, path = inode.target + rest;
     return this.#countLink(parent, name) ??
       (limitsExpansion && longerThan(path, pathMax - 1)
         ? expansionTooLong(path, pathMax - 1)
@@ -233,6 +206,7 @@ export class Walk implements Name {
 
   #stop(parent: Directory, name: string, kind: LastKind, slash: boolean): undefined {
     this.parent = parent;
+    this.rest = "";
     this.name = name;
     this.kind = kind;
     this.slash = slash;
@@ -240,25 +214,13 @@ export class Walk implements Name {
 
   /** Fails if a name is not only absent from a directory, but could not be in it. */
   #absence(directory: Directory, name: string): Failure | undefined {
-    const { nameMax } = this.#caller.kernel.dialect;
+    const { nameMax } = this.caller.kernel.dialect;
     if (directory.nlink === 0) return removed(directory);
     return longerThan(name, nameMax) ? nameTooLong(name, nameMax) : undefined;
   }
 
   #countLink(parent: Directory, name: string): Failure | undefined {
-    const { symlinksMax } = this.#caller.kernel.dialect;
+    const { symlinksMax } = this.caller.kernel.dialect;
     return ++this.#links > symlinksMax ? tooManyLinks(parent, name, symlinksMax) : undefined;
   }
-}
-
-/** The file that `path` names. */
-export function lookup(caller: FsProcess, path: string, follow = true): Result<Inode> {
-  return caller.vfs.walk.toEnd(caller, path, follow);
-}
-
-export function lookupDirectory(caller: FsProcess, path: string): Result<Directory> {
-  const inode = lookup(caller, path), { parent, name } = caller.vfs.walk;
-  return inode instanceof Failure || inode instanceof Directory
-    ? inode
-    : notDirectory(parent, name, inode);
 }

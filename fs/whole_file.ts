@@ -1,7 +1,7 @@
 /** Reading and writing a whole file: open, a loop, and close. */
 import { cause, Failure, type Result } from "../kernel/base/failure.ts";
-import { type Op, settle } from "../kernel/sched/op.ts";
 import { concat, decode } from "../kernel/base/text.ts";
+import { type Op, settle } from "../kernel/sched/op.ts";
 import { O_CREAT, O_RDONLY, O_TRUNC, O_WRONLY } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import { READ_MAX, readOpen, writeOpen } from "./io.ts";
@@ -17,7 +17,8 @@ const tooLarge = cause(
 );
 const stalled = cause("ENOSPC", "device-stalled", () => "the device takes no more bytes");
 
-function* withFile<T>(
+/** Opens a file for the length of one call, which needs no descriptor for it. */
+function* withOpened<T>(
   caller: FsProcess,
   path: string,
   flags: number,
@@ -26,7 +27,7 @@ function* withFile<T>(
 ): Op<Result<T>> {
   const fd = yield* settle(open(caller, path, flags, mode));
   if (fd instanceof Failure) return fd;
-  const file = caller.descriptors.peek(fd) as OpenFile;
+  const file = caller.descriptors.get(fd) as OpenFile;
   file.retain();
   caller.descriptors.close(fd);
   try {
@@ -60,7 +61,7 @@ function* writeAll(caller: FsProcess, file: OpenFile, bytes: Uint8Array): Op<Fai
 }
 
 export function readFile(caller: FsProcess, path: string): Op<Result<Uint8Array>> {
-  return withFile(caller, path, O_RDONLY, 0, readAll);
+  return withOpened(caller, path, O_RDONLY, 0, readAll);
 }
 
 export function* readTextFile(caller: FsProcess, path: string): Op<Result<string>> {
@@ -74,7 +75,7 @@ export function writeFile(
   bytes: Uint8Array,
   mode: number,
 ): Op<Failure | void> {
-  return withFile(
+  return withOpened(
     caller,
     path,
     O_WRONLY | O_CREAT | O_TRUNC,

@@ -1,18 +1,18 @@
 /** The state that all of a machine shares: memory, CPUs, processes, locks and the clock. */
-import type { AddressSpace } from "./memory/address_space.ts";
-import { Contents } from "./memory/contents.ts";
-import type { Costs } from "./hardware/costs.ts";
-import { Cpu } from "./hardware/cpu.ts";
 import type { Dialect } from "./base/dialect.ts";
 import { Events } from "./base/events.ts";
+import type { Costs } from "./hardware/costs.ts";
+import { Cpu } from "./hardware/cpu.ts";
+import type { Topology } from "./hardware/topology.ts";
+import type { AddressSpace } from "./memory/address_space.ts";
+import { Contents } from "./memory/contents.ts";
 import { Frames, NO_FRAME } from "./memory/frames.ts";
-import { Locks } from "./sched/locks.ts";
-import { Actor } from "./sched/op.ts";
 import type { PageObject } from "./memory/page_object.ts";
 import { Entries, type PageTable } from "./memory/page_table.ts";
 import type { Policy, Watcher } from "./memory/policy.ts";
 import type { Process } from "./process.ts";
-import type { Topology } from "./hardware/topology.ts";
+import { Locks } from "./sched/locks.ts";
+import { Actor } from "./sched/op.ts";
 
 export class Kernel {
   /** The simulated clock. All work adds to it, on whichever CPU. */
@@ -38,6 +38,7 @@ export class Kernel {
   lastPid = 0;
   lastSpaceId = 0;
   lastObjectId = 0;
+  lastOpenFileId = 0;
 
   /** Runs the calls of a plain script. */
   readonly script: Actor = new Actor("the script", false);
@@ -45,6 +46,8 @@ export class Kernel {
   actor: Actor = this.script;
   /** Operations begun and not yet ended. The audit is stricter when there are none. */
   opsInFlight = 0;
+  /** A `k1` token is being replayed, so calls must yield just where that version's did. */
+  replaysK1 = false;
 
   /** Places the pages that no other policy governs. */
   defaultPolicy: Policy = {

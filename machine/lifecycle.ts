@@ -1,10 +1,11 @@
 /** fork, sproc, exec and exit: the calls that touch every layer's part of a process. */
-import { AddressSpace } from "../kernel/memory/address_space.ts";
 import { badArgument, Failure, type Result } from "../kernel/base/failure.ts";
-import type { Op } from "../kernel/sched/op.ts";
+import { AddressSpace } from "../kernel/memory/address_space.ts";
 import { copySpace, leaveSpace } from "../kernel/memory/space_lifecycle.ts";
+import type { MayWait, Op } from "../kernel/sched/op.ts";
 import { S_ISGID, S_ISUID, S_IXGRP } from "../fs/constants.ts";
-import { findExecutable } from "../fs/map.ts";
+import type { Inode } from "../fs/inode.ts";
+import { withExecutable } from "../fs/map.ts";
 import { WorkingDirectory } from "../fs/vfs.ts";
 import { Handles } from "../numa/irix/handles.ts";
 import { PR_SADDR, PR_SALL, PR_SDIR, PR_SFDS, PR_SID, PR_SUMASK } from "./share.ts";
@@ -82,9 +83,11 @@ export function* exit(caller: Proc): Op<void> {
 }
 
 /** exec(2), as far as it goes without machine code: the checks, the ids, and a fresh address space. */
-export function* exec(caller: Proc, path: string): Op<Failure | void> {
-  const program = findExecutable(caller, path);
-  if (program instanceof Failure) return program;
+export function exec(caller: Proc, path: string): MayWait<void> {
+  return withExecutable(caller, path, (program) => become(caller, program));
+}
+
+function* become(caller: Proc, program: Inode): Op<void> {
   const { uid, gid, mount } = program, mode = mount.options.nosuid ? 0 : program.mode;
   program.markAccessed();
   yield* abandonSpace(caller);

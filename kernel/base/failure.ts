@@ -1,9 +1,7 @@
 /**
- * Failures are values. Each cause of an error owns one `Failure`, made when its module loads, so
- * a call fails without allocating. The sentence for people is written only if someone asks.
- *
- * The price: a failure holds the details of its latest use. Return it at once, and never keep it
- * across a yield.
+ * Failures are values. Each cause of an error is declared once, and a failure is that cause with
+ * its details. It never changes, so it may be kept across a yield. The sentence for people is
+ * written only if someone asks, which is what keeps a failing call cheap.
  */
 import type { ErrorCode } from "./errno.ts";
 import type { Reason } from "./reason.ts";
@@ -11,25 +9,28 @@ import type { Reason } from "./reason.ts";
 type Explain = (a: unknown, b: unknown, c: unknown) => string;
 
 export class Failure {
-  #a: unknown;
-  #b: unknown;
-  #c: unknown;
   readonly #explain: Explain;
+  readonly #a: unknown;
+  readonly #b: unknown;
+  readonly #c: unknown;
 
-  constructor(readonly code: ErrorCode, readonly reason: Reason, explain: Explain) {
+  constructor(
+    readonly code: ErrorCode,
+    readonly reason: Reason,
+    explain: Explain,
+    a?: unknown,
+    b?: unknown,
+    c?: unknown,
+  ) {
     this.#explain = explain;
+    this.#a = a;
+    this.#b = b;
+    this.#c = c;
   }
 
   /** The first detail, for the few callers that act on it. */
   get subject(): unknown {
     return this.#a;
-  }
-
-  about(a?: unknown, b?: unknown, c?: unknown): this {
-    this.#a = a;
-    this.#b = b;
-    this.#c = c;
-    return this;
   }
 
   explain(): string {
@@ -45,8 +46,8 @@ export function cause<Details extends [a?: unknown, b?: unknown, c?: unknown]>(
   reason: Reason,
   explain: (...details: Details) => string,
 ): (...details: Details) => Failure {
-  const failure = new Failure(code, reason, explain as unknown as Explain);
-  const raise = (a: unknown, b: unknown, c: unknown): Failure => failure.about(a, b, c);
+  const raise = (a: unknown, b: unknown, c: unknown): Failure =>
+    new Failure(code, reason, explain as unknown as Explain, a, b, c);
   return raise as unknown as (...details: Details) => Failure;
 }
 

@@ -1,10 +1,12 @@
 /**
  * Lock order, outermost first. Every acquire that may wait asserts it.
  *
- *   FILE_LOCK            a file's size and the writing of its pages
- *     SPACE_LOCK         an address space's regions and page tables
- *       PAGE_LOCK        a frame's bytes and where they live; the locker also holds the frame
- *         RMAP_LOCK      the chain of entries that map a frame
+ *   OFFSET_LOCK            the offset of an open file
+ *     FILE_LOCK            a file's size and the writing of its pages
+ *   WIRING_LOCK            which pages of an address space are pinned or dedicated
+ *     SPACE_LOCK           an address space's regions and page tables
+ *       PAGE_LOCK          a frame's bytes and where they live; the locker also holds the frame
+ *         RMAP_LOCK        the chain of entries that map a frame
  *
  * Two locks of one rank are taken by ascending id. Migration and swap-out start from a page,
  * against the order, so they only ever try locks, and give the page up if one is taken.
@@ -14,16 +16,28 @@
 import type { Kernel } from "../kernel.ts";
 import type { Actor, Op, Wait } from "./op.ts";
 
-export const FILE_LOCK = 0;
-export const SPACE_LOCK = 1;
-export const PAGE_LOCK = 2;
-export const RMAP_LOCK = 3;
-export type Rank = 0 | 1 | 2 | 3;
+export const OFFSET_LOCK = 0;
+export const FILE_LOCK = 1;
+export const WIRING_LOCK = 2;
+export const SPACE_LOCK = 3;
+export const PAGE_LOCK = 4;
+export const RMAP_LOCK = 5;
+export type Rank = 0 | 1 | 2 | 3 | 4 | 5;
+
+/** By rank: what a lock is called, up to its id. */
+const NAMES = [
+  "the offset lock of open file",
+  "the lock of file object",
+  "the wiring lock of address space",
+  "the lock of address space",
+  "the page lock of frame",
+  "the reverse-map lock of frame",
+];
 
 // deno-fmt-ignore
 export type Purpose =
   | "fault" | "migration" | "swap-in" | "swap-out" | "mapping" | "unmapping" | "fork" | "write"
-  | "truncate";
+  | "truncate" | "wiring";
 
 interface Hold {
   rank: Rank;
@@ -63,6 +77,29 @@ export class Locks {
   *lock(rank: Rank, id: number, purpose: Purpose): Op<void> {
     this.#assertOrder(rank, id);
     while (!this.tryLock(rank, id, purpose)) yield this.waitFor(rank, id);
+  }
+
+  /** Runs `body`, which must not have started, under a lock. */
+  *under<T>(rank: Rank, id: number, purpose: Purpose, body: Op<T>): Op<T> {
+    // The runs that `k1` tokens name never waited for these two.
+    const waived = this.kernel.replaysK1 && (rank === OFFSET_LOCK || rank === WIRING_LOCK);
+    if (waived) return yield* body;
+    yield* this.lock(rank, id, purpose);
+    try {
+      return yield* body;
+    } finally {
+      this.unlock(rank, id);
+    }
+  }
+
+  /** Does at one stroke what needs a lock. Nobody can run meanwhile, so it need only be free. */
+  whenFree<T>(rank: Rank, id: number, stroke: () => T): T | Op<T> {
+    return this.isHeld(rank, id) ? this.#afterWaiting(rank, id, stroke) : stroke();
+  }
+
+  *#afterWaiting<T>(rank: Rank, id: number, stroke: () => T): Op<T> {
+    while (this.isHeld(rank, id)) yield this.waitFor(rank, id);
+    return stroke();
   }
 
   unlock(rank: Rank, id: number): void {
@@ -124,11 +161,8 @@ export class Locks {
   }
 
   #name(rank: Rank, id: number): string {
-    if (rank === FILE_LOCK) return `the lock of file object ${id}`;
-    if (rank === SPACE_LOCK) return `the lock of address space ${id}`;
-    return `the ${rank === PAGE_LOCK ? "page" : "reverse-map"} lock of frame ${
-      id / this.kernel.frames.width
-    }`;
+    const isOfFrame = rank === PAGE_LOCK || rank === RMAP_LOCK;
+    return `${NAMES[rank]} ${isOfFrame ? id / this.kernel.frames.width : id}`;
   }
 
   #announce(action: "acquire" | "release" | "wait", rank: Rank, id: number): void {

@@ -2,10 +2,11 @@
  * Operations that can sleep are generators. Each is written once: a plain script runs it to its
  * end, a staged call stops it at a named step, and the scheduler interleaves it with others.
  *
- * An operation yields where another may run. It keeps no page-table entry or failure across a
- * yield, and frees what it took in `finally`, since one that can never wake is unwound.
+ * An operation yields where another may run. Whatever it saw before, it holds or looks at again;
+ * docs/locking.md lists each case. It frees what it took in `finally`, since one that can never
+ * wake is unwound.
  */
-import { cause, type Failure } from "../base/failure.ts";
+import { cause, type Failure, type Result } from "../base/failure.ts";
 import type { Kernel } from "../kernel.ts";
 
 /** A point inside an operation where it can be paused or preempted. */
@@ -40,10 +41,14 @@ export interface Wait {
 
 export type Op<T> = Generator<Wait, T, void>;
 
+/** What a handler returns: its answer or, if it may have to sleep, an operation that gives that. */
+export type MayWait<T> = Result<T> | Op<Result<T>>;
+
 const GENERATOR: object = Object.getPrototypeOf(function* (): Op<void> {}).prototype;
 
 export function isOp(value: unknown): value is Op<unknown> {
-  return Object.prototype.isPrototypeOf.call(GENERATOR, value as object);
+  return typeof value === "object" &&
+    Object.prototype.isPrototypeOf.call(GENERATOR, value as object);
 }
 
 /** Finishes a call that gave either its result or an operation. */
@@ -76,6 +81,9 @@ export class DeadlockError extends Error {
   /** Always `"DeadlockError"`. */
   override readonly name = "DeadlockError";
 }
+
+/** A scenario, or a token, did not lead where it led before. No task can catch this. */
+export class DivergenceError extends RangeError {}
 
 const interrupted = cause(
   "EINTR",

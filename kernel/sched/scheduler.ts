@@ -3,9 +3,9 @@
  * two calls it runs undisturbed; before each call, and at each step inside one, a chooser picks
  * who goes next. So a run is wholly decided by the chooser's answers.
  */
-import type { Kernel } from "../kernel.ts";
-import { Actor, advance, DeadlockError, type Op, unwind } from "./op.ts";
 import { quote } from "../base/text.ts";
+import type { Kernel } from "../kernel.ts";
+import { Actor, advance, DeadlockError, DivergenceError, type Op, unwind } from "./op.ts";
 
 /** One call by a task. */
 export interface Job {
@@ -22,8 +22,8 @@ export interface Choice {
   readonly runnable: readonly number[];
   /** The one that ran last, if it is among them; otherwise -1. */
   readonly current: number;
-  /** The next to wake from a timed sleep, which may run if the others are slow; or -1. */
-  readonly sleeper: number;
+  /** Those in a timed sleep, the next to wake first. Any may run, if the others are slow. */
+  readonly sleepers: readonly number[];
 }
 
 export type Chooser = (choice: Choice) => number;
@@ -144,20 +144,21 @@ export class Scheduler {
   /** The number of the task to run next, or -1 when all are done. */
   #pick(choose: Chooser, last: number): number {
     const runnable: number[] = [];
-    let sleeper = -1, earliestNs = Infinity, waiting = false;
+    const sleepers: number[] = [];
+    const wakesNs = (task: Task): number => task.signalled ? 0 : task.wait?.untilNs ?? 0;
+    let waiting = false;
     this.#tasks.forEach((task, i) => {
       if (task.pending === undefined) return;
-      const untilNs = task.signalled ? 0 : task.wait?.untilNs ?? 0;
       if (!task.awake) waiting = true;
-      else if (untilNs <= this.kernel.nowNs) runnable.push(i);
-      else if (untilNs < earliestNs) [sleeper, earliestNs] = [i, untilNs];
+      else if (wakesNs(task) <= this.kernel.nowNs) runnable.push(i);
+      else sleepers.push(i);
     });
-    if (runnable.length === 0) {
-      if (sleeper < 0 && waiting) throw this.#deadlock();
-      return sleeper;
-    }
-    if (runnable.length === 1 && sleeper < 0) return runnable[0];
-    return choose({ runnable, current: runnable.includes(last) ? last : -1, sleeper });
+    sleepers.sort((a, b) => wakesNs(this.#tasks[a]) - wakesNs(this.#tasks[b]));
+    const candidates = runnable.length + sleepers.length;
+    if (candidates === 0 && waiting) throw this.#deadlock();
+    if (candidates <= 1) return runnable[0] ?? sleepers[0] ?? -1;
+    if (runnable.length === 0 && this.kernel.replaysK1) return sleepers[0];
+    return choose({ runnable, current: runnable.includes(last) ? last : -1, sleepers });
   }
 
   /** Takes a task's call one step further. Returns whether the call has returned. */
@@ -176,6 +177,7 @@ export class Scheduler {
       note(() => `${job.describe()} returns${typeof result === "number" ? ` ${result}` : ""}`);
       pending.resolve!(result);
     } catch (error) {
+      if (error instanceof DivergenceError) throw error;
       note(() => error instanceof Error ? error.message : String(error));
       pending.reject!(error);
     }

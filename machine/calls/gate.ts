@@ -2,13 +2,12 @@
  * The way into the kernel. Whichever face a call came through, it passes here: `perform` runs it
  * to its end for a plain script, and `operation` makes it a thing that can be interleaved.
  */
-import { copyInString } from "../../kernel/memory/access.ts";
 import { cause, Failure } from "../../kernel/base/failure.ts";
-import { DeadlockError, isOp, type Op, runToEnd } from "../../kernel/sched/op.ts";
+import { copyInString } from "../../kernel/memory/access.ts";
 import { noSuchProcess } from "../../kernel/process.ts";
-import { NEEDS_REPLY, withReplies } from "../../fs/mount.ts";
-import { answerOf, type Call, describeCall } from "./call.ts";
+import { DeadlockError, isOp, type Op, runToEnd } from "../../kernel/sched/op.ts";
 import type { Proc } from "../system.ts";
+import { answerOf, type Call, describeCall } from "./call.ts";
 
 const noSuchCall = cause(
   "ENOSYS",
@@ -60,15 +59,12 @@ function* withPathsCopiedIn(caller: Proc, call: Call, args: unknown[]): Op<unkno
 }
 
 /** Sees a started call through its sleeps. */
-function* complete(caller: Proc, call: Call, args: unknown[], started: unknown): Op<unknown> {
+function* complete(caller: Proc, started: unknown): Op<unknown> {
   const { kernel, actors } = caller, { actor } = kernel;
   actors.push(actor);
   kernel.opsInFlight++;
   try {
-    const result = isOp(started) ? yield* started : started;
-    return result === NEEDS_REPLY
-      ? yield* withReplies(kernel, () => enter(caller, call, args))
-      : result;
+    return isOp(started) ? yield* started : started;
   } finally {
     kernel.opsInFlight--;
     actors.splice(actors.indexOf(actor), 1);
@@ -114,9 +110,7 @@ export function perform(caller: Proc, call: Call, args: unknown[]): unknown {
   system.inCall = true;
   try {
     let result = enter(caller, call, args);
-    if (typeof result === "object" && (result === NEEDS_REPLY || isOp(result))) {
-      result = runToEnd(kernel, kernel.script, complete(caller, call, args, result));
-    }
+    if (isOp(result)) result = runToEnd(kernel, kernel.script, complete(caller, result));
     leave(caller, call, args, result);
     return result;
   } catch (error) {
@@ -131,7 +125,7 @@ export function perform(caller: Proc, call: Call, args: unknown[]): unknown {
 
 /** A call for a task, or for staging by hand. Nothing happens until it is first advanced. */
 export function* operation(caller: Proc, call: Call, args: unknown[]): Op<unknown> {
-  const result = yield* complete(caller, call, args, enter(caller, call, args));
+  const result = yield* complete(caller, enter(caller, call, args));
   leave(caller, call, args, result);
   return result;
 }

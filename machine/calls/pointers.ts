@@ -1,59 +1,57 @@
 /** The forms of calls that go through a pointer into the caller's memory. The C face uses them. */
-import { badAddress, copy } from "../../kernel/memory/access.ts";
 import { Failure } from "../../kernel/base/failure.ts";
+import { badAddress, copy } from "../../kernel/memory/access.ts";
 import { fault } from "../../kernel/memory/fault.ts";
 import { pagesOf } from "../../kernel/memory/mapping.ts";
-import { type Op, settle } from "../../kernel/sched/op.ts";
+import { type MayWait, type Op, settle } from "../../kernel/sched/op.ts";
 import { RegularFile } from "../../fs/inode.ts";
-import * as io from "../../fs/io.ts";
 import { migrRangeMigrate } from "../../numa/irix/migrate.ts";
 import { mldsetCreate } from "../../numa/irix/mld.ts";
 import { migrPolicyArgsInit } from "../../numa/irix/pm.ts";
+import type { Proc } from "../system.ts";
 import { call } from "./call.ts";
 import { address, fd, integer, long, optional } from "./params.ts";
-import type { Proc } from "../system.ts";
+import * as io from "../../fs/io.ts";
 
 function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataView> {
   const bytes = new Uint8Array(length);
   return (yield* copy(caller, from, bytes, false)) ?? new DataView(bytes.buffer);
 }
 
-/** All that may be filled is checked first, so that a bad pointer loses no bytes of a FIFO. */
-function* readInto(
+function readInto(
   caller: Proc,
   fd: number,
   buffer: number,
   count: number,
   offset?: number,
-): Op<Failure | number> {
-  const file = io.fileFor(caller, fd, "reading", offset);
-  if (file instanceof Failure) return file;
-  const left = file.inode instanceof RegularFile
-    ? file.inode.size - (offset ?? file.offset)
-    : count;
-  const { first, end } = pagesOf(caller, buffer, Math.max(Math.min(count, left), 0));
-  for (let page = first; page < end; page++) {
-    const failure = yield* fault(caller, page, true);
-    if (failure) return badAddress(buffer, failure.explain());
-  }
-  const bytes = yield* settle(io.read(caller, fd, count, offset));
-  return bytes instanceof Failure
-    ? bytes
-    : (yield* copy(caller, buffer, bytes, true)) ?? bytes.length;
+): MayWait<number> {
+  return io.withFileFor(caller, fd, "reading", offset, function* (file) {
+    // All that may be filled is checked first, so that a bad pointer loses no bytes of a FIFO.
+    const isRegular = file.inode instanceof RegularFile;
+    const left = isRegular ? file.inode.size - (offset ?? file.offset) : count;
+    const { first, end } = pagesOf(caller, buffer, Math.max(Math.min(count, left), 0));
+    for (let page = first; page < end; page++) {
+      const failure = yield* fault(caller, page, true);
+      if (failure) return badAddress(buffer, failure.explain());
+    }
+    const bytes = yield* settle(io.readOpen(file, count, offset));
+    if (bytes instanceof Failure) return bytes;
+    return (yield* copy(caller, buffer, bytes, true)) ?? bytes.length;
+  });
 }
 
-function* writeFrom(
+function writeFrom(
   caller: Proc,
   fd: number,
   buffer: number,
   count: number,
   offset?: number,
-): Op<Failure | number> {
-  const file = io.fileFor(caller, fd, "writing", offset),
-    view = file instanceof Failure ? file : yield* copyIn(caller, buffer, count);
-  return view instanceof Failure
-    ? view
-    : yield* settle(io.write(caller, fd, new Uint8Array(view.buffer), offset));
+): MayWait<number> {
+  return io.withFileFor(caller, fd, "writing", offset, function* (file) {
+    const view = yield* copyIn(caller, buffer, count);
+    if (view instanceof Failure) return view;
+    return yield* settle(io.writeOpen(caller, file, new Uint8Array(view.buffer), offset));
+  });
 }
 
 /** The block is IRIX's, and so big-endian: a 64-bit address, a 64-bit length, a 32-bit handle. */

@@ -1,18 +1,18 @@
 /** Searching the schedules of a scenario for races. */
 import { checkFunction, checkInteger, checkObject, checkOneOf } from "../../kernel/base/check.ts";
-import { StepLimitError } from "../../kernel/sched/scheduler.ts";
 import { plural } from "../../kernel/base/text.ts";
 import { table, withView } from "../../kernel/base/view.ts";
+import { DivergenceError } from "../../kernel/sched/op.ts";
+import { StepLimitError } from "../../kernel/sched/scheduler.ts";
 import { Journey, type Run, type Schedule, Ticket } from "./run.ts";
 import {
-  DivergenceError,
   Exhaustive,
   Prioritised,
   replayChooser,
   type Strategy,
   tokenMismatch,
 } from "./strategies.ts";
-import { decodeToken } from "./token.ts";
+import { decodeToken, isK1 } from "./token.ts";
 
 /**
  * Builds a machine, spawns tasks, awaits `machine.run(schedule)`, and checks the result. It throws
@@ -161,7 +161,7 @@ export async function explore<Value>(
 
   for (let chooser; (chooser = strategy.next());) {
     if (schedules === limit) return end(replayed ? null : "schedules");
-    const journey = new Journey(chooser, maxSteps, audit);
+    const journey = new Journey(chooser, maxSteps, audit, isK1(options.token));
     let value: Value;
     try {
       value = await scenario(new Ticket(schedules++, journey));

@@ -1,11 +1,11 @@
 /** One run of a machine's tasks, under a seed, a token, or a search's schedule. */
-import { auditKernel } from "../../kernel/memory/audit.ts";
 import { checkInteger, checkObject } from "../../kernel/base/check.ts";
-import type { Chooser, Moment } from "../../kernel/sched/scheduler.ts";
 import { table, withView } from "../../kernel/base/view.ts";
-import { replayChooser, seededChooser, tokenMismatch } from "./strategies.ts";
+import { auditKernel } from "../../kernel/memory/audit.ts";
+import type { Chooser, Moment } from "../../kernel/sched/scheduler.ts";
 import type { System } from "../system.ts";
-import { decodeToken, encodeToken } from "./token.ts";
+import { replayChooser, seededChooser, tokenMismatch } from "./strategies.ts";
+import { decodeToken, encodeToken, isK1 } from "./token.ts";
 
 /** How `machine.run` chooses who goes next. */
 export interface RunOptions {
@@ -45,10 +45,11 @@ export class Journey {
     readonly chooser: Chooser,
     readonly maxSteps: number,
     readonly audit: "step" | "end" | "never",
+    readonly k1: boolean,
   ) {}
 
   get token(): string {
-    return encodeToken(this.choices);
+    return encodeToken(this.choices, this.k1);
   }
 
   get timeline(): string {
@@ -77,12 +78,13 @@ export class Journey {
       return task;
     };
     this.runs++;
+    system.kernel.replaysK1 = this.k1;
     await system.scheduler.run(
       choose,
       this.moments,
       this.maxSteps,
       this.audit === "step" ? () => auditKernel(system.kernel) : undefined,
-    );
+    ).finally(() => system.kernel.replaysK1 = false);
     if (this.audit !== "never") system.audit();
   }
 }
@@ -115,7 +117,7 @@ export async function runTasks(system: System, options: RunOptions | Schedule): 
   const chooser = choices
     ? replayChooser(choices)
     : seededChooser(checkInteger("seed", seed, -Number.MAX_SAFE_INTEGER));
-  const journey = new Journey(chooser, checkInteger("maxSteps", maxSteps, 1), "never");
+  const journey = new Journey(chooser, checkInteger("maxSteps", maxSteps, 1), "never", isK1(token));
   await journey.steer(system);
   if (choices && choices.length !== journey.choices.length) throw tokenMismatch();
   return journey.run;

@@ -1,5 +1,6 @@
 /** The ways to choose who runs next. A strategy gives one chooser for each schedule to try. */
 import { Random } from "../../kernel/base/random.ts";
+import { DivergenceError } from "../../kernel/sched/op.ts";
 import type { Choice, Chooser } from "../../kernel/sched/scheduler.ts";
 
 export interface Strategy {
@@ -7,13 +8,11 @@ export interface Strategy {
   next(): Chooser | undefined;
 }
 
-/** The scenario, or the token, did not lead where it led before. */
-export class DivergenceError extends RangeError {}
-
 /** Picks evenly among the runnable tasks, and so lets a timed sleep last its time. */
 export function seededChooser(seed: number): Chooser {
   const random = new Random(seed);
-  return ({ runnable }) => runnable[random.below(runnable.length)];
+  return ({ runnable, sleepers }) =>
+    runnable.length === 0 ? sleepers[0] : runnable[random.below(runnable.length)];
 }
 
 export function tokenMismatch(): DivergenceError {
@@ -24,9 +23,9 @@ export function tokenMismatch(): DivergenceError {
 
 export function replayChooser(choices: readonly number[]): Chooser {
   let position = 0;
-  return ({ runnable, sleeper }) => {
+  return ({ runnable, sleepers }) => {
     const task = choices[position++];
-    if (task === sleeper || runnable.includes(task)) return task;
+    if (sleepers.includes(task) || runnable.includes(task)) return task;
     throw tokenMismatch();
   };
 }
@@ -50,13 +49,17 @@ export class Exhaustive implements Strategy {
 
     let depth = 0, preemptions = 0;
     return (choice) => {
-      const free = choice.current >= 0 ? [choice.current] : choice.runnable;
+      const free = choice.current >= 0
+        ? [choice.current]
+        : choice.runnable.length > 0
+        ? choice.runnable
+        : [choice.sleepers[0]];
       const fork = path[depth++] ??= {
         options: this.#options(choice, free, preemptions),
         taken: 0,
       };
       const task = fork.options[fork.taken];
-      if (task !== choice.sleeper && !choice.runnable.includes(task)) {
+      if (!choice.sleepers.includes(task) && !choice.runnable.includes(task)) {
         throw new DivergenceError(
           "Cannot explore: the scenario did something else on the same schedule; build all that it uses afresh inside it",
         );
@@ -67,14 +70,14 @@ export class Exhaustive implements Strategy {
   }
 
   #options(
-    { runnable, sleeper }: Choice,
+    { runnable, sleepers }: Choice,
     free: readonly number[],
     preemptions: number,
   ): readonly number[] {
     const all = [
       ...free,
       ...runnable.filter((task) => !free.includes(task)),
-      ...sleeper < 0 ? [] : [sleeper],
+      ...sleepers.filter((task) => !free.includes(task)),
     ];
     if (preemptions < this.preemptionsMax) return all;
     this.bounded ||= all.length > free.length;
@@ -103,13 +106,15 @@ export class Prioritised implements Strategy {
     );
     const priority = (task: number): number => priorities[task] ??= 1 + random.below(2 ** 30);
     let depth = 0, lowest = 0;
-    return ({ runnable, current, sleeper }) => {
+    return ({ runnable, current, sleepers }) => {
       // A task that polls in a loop would keep the CPU for ever, so it drops from time to time.
       if (current >= 0 && (points.includes(depth) || depth % 1000 === 999)) {
         priorities[current] = lowest--;
       }
       this.#length = Math.max(this.#length, ++depth);
-      const candidates = sleeper >= 0 && random.below(4) === 0 ? [...runnable, sleeper] : runnable;
+      const early = sleepers.length > 0 && random.below(4) === 0;
+      if (!early && runnable.length === 0) return sleepers[0];
+      const candidates = early ? [...runnable, ...sleepers] : runnable;
       return candidates.reduce((best, task) => priority(task) > priority(best) ? task : best);
     };
   }

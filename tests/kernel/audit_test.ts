@@ -44,7 +44,7 @@ function insides() {
     object: space.regions.at(sharedPage)!.object!,
     file: root.entries.get(nameOf("f")) as RegularFile,
     directory: root.entries.get(nameOf("d")) as Directory,
-    open: proc.descriptors.peek(0) as OpenFile,
+    open: proc.descriptors.get(0) as OpenFile,
   };
 }
 

@@ -55,14 +55,14 @@ Deno.test("a token that does not fit is refused", async () => {
   for (const token of ["k1.a", "k1.z9", `${(await busyRun({})).token}a`]) {
     await assertRejects(() => busyRun({ token }), RangeError, "Cannot replay");
   }
-  for (const token of ["", "k2.a", "k1.a0", "k1.3", "k1.a99999999"]) {
+  for (const token of ["", "k3.a", "k1.a0", "k1.3", "k1.a99999999"]) {
     await assertRejects(() => busyRun({ token }), RangeError, "the token is");
   }
 });
 
 Deno.test("tokens hold any number of tasks", () => {
   const choices = [0, 0, 0, 1, 25, 26, 26, 700];
-  assertEquals([encodeToken(choices), decodeToken(" k1.a3bzBa2BAy\n")], ["k1.a3bzBa2BAy", choices]);
+  assertEquals([encodeToken(choices), decodeToken(" k1.a3bzBa2BAy\n")], ["k2.a3bzBa2BAy", choices]);
 });
 
 Deno.test("an access to a page under migration waits, then sees the right bytes", async () => {

@@ -1,0 +1,84 @@
+/**
+ * Looking a path up for a call. A walk that comes to a slow filesystem sleeps there, holding the
+ * directory that it is in, and goes on from that directory when the reply comes.
+ */
+import { Failure } from "../kernel/base/failure.ts";
+import type { MayWait } from "../kernel/sched/op.ts";
+import { holding, reach } from "./holding.ts";
+import { Directory, type Inode, Symlink } from "./inode.ts";
+import type { FsProcess } from "./vfs.ts";
+import { checkPath, missing, notDirectory, uncovered, Walk } from "./walk.ts";
+
+/** Uses the directory that holds the last component of `path`, and that component. */
+export function withParent<T>(
+  caller: FsProcess,
+  path: string,
+  use: (walk: Walk) => MayWait<T>,
+): MayWait<T> {
+  const walk = new Walk(caller, path);
+  return checkPath(caller, path) ?? toParent(walk, () => holding(walk.parent, use(walk)));
+}
+
+/** Uses the file that `path` names, through a symbolic link at its end. */
+export function withInode<T>(caller: FsProcess, path: string, use: UseInode<T>): MayWait<T> {
+  return walkToEnd(new Walk(caller, path), true, use);
+}
+
+/** As `withInode`, but a symbolic link at the end is itself the file. */
+export function withInodeOrLink<T>(caller: FsProcess, path: string, use: UseInode<T>): MayWait<T> {
+  return walkToEnd(new Walk(caller, path), false, use);
+}
+
+export function withDirectory<T>(
+  caller: FsProcess,
+  path: string,
+  use: (directory: Directory) => MayWait<T>,
+): MayWait<T> {
+  return withInode(
+    caller,
+    path,
+    (inode, { parent, name }) =>
+      inode instanceof Directory ? use(inode) : notDirectory(parent, name, inode),
+  );
+}
+
+export type UseInode<T> = (inode: Inode, walk: Walk) => MayWait<T>;
+
+/** Takes a new walk all the way. */
+export function walkToEnd<T>(walk: Walk, follow: boolean, use: UseInode<T>): MayWait<T> {
+  return checkPath(walk.caller, walk.rest) ?? toParent(walk, () => toEnd(walk, follow, use));
+}
+
+/** Takes a walk as far as the last component of what is left of its path. */
+export function toParent<T>(walk: Walk, use: () => MayWait<T>): MayWait<T> {
+  const failure = walk.descend();
+  if (failure) return failure;
+  if (walk.rest === "") return use();
+  const { caller, parent } = walk;
+  return holding(parent, reach(caller, parent.mount, () => toParent(walk, use)));
+}
+
+/** Goes on from the last component to the file. A slash after a link's name follows it too. */
+function toEnd<T>(
+  walk: Walk,
+  follow: boolean,
+  use: UseInode<T>,
+  slashBefore = false,
+): MayWait<T> {
+  if (walk.kind !== "name") return arrive(walk, walk.dotted(), use);
+  const wantsDirectory = slashBefore || walk.slash;
+  const inode = walk.entry() ?? missing(walk.parent, walk.name);
+  if (inode instanceof Failure) return inode;
+  if (inode instanceof Directory) return arrive(walk, uncovered(inode), use);
+  if (inode instanceof Symlink && (follow || wantsDirectory)) {
+    return walk.follow(inode) ?? toParent(walk, () => toEnd(walk, follow, use, wantsDirectory));
+  }
+  if (wantsDirectory) return notDirectory(walk.parent, walk.name, inode);
+  return holding(inode, use(inode, walk));
+}
+
+/** Ends at a directory, which may be the root of a filesystem that has not been reached yet. */
+function arrive<T>(walk: Walk, directory: Directory, use: UseInode<T>): MayWait<T> {
+  const go = (): MayWait<T> => use(directory, walk);
+  return holding(directory, walk.forced ? go() : reach(walk.caller, directory.mount, go));
+}
