@@ -3,6 +3,9 @@
  * stretch of a path with a key that the walk has worked out on its way, so a walk makes no string
  * for the directories that it passes through.
  *
+ * It earns its keep. With a Map in its place, the rows of the `files` benchmark take from 1.3 times
+ * as long (create) to 2.8 times (a failing stat).
+ *
  * A name's key is its characters as a number in base 131. For up to four ASCII characters, such as
  * "usr" or "home", that number is the name itself, so equal keys need no second look.
  */

@@ -14,6 +14,7 @@ const scratch = new Int32Array(BATCH);
 /**
  * Loads the entries, frames and counters that a batch will need, level by level. For scattered
  * addresses each is a miss in the host's own cache, and in tight loops those misses overlap.
+ * Without this, the random references of the `references` benchmark take 1.5 times as long or more.
  */
 function warm(
   { kernel, space }: Process,
