@@ -1,0 +1,6 @@
+/**
+ * Runs file code that knows nothing of kernlet on a simulated machine.
+ *
+ * @module
+ */
+export {};
