@@ -26,13 +26,27 @@ export function keepInMemory(): Keep {
   };
 }
 
+/** The index of the first extent that ends after `position`. */
+function firstPast(extents: readonly Extent[], position: number): number {
+  let low = 0;
+  let high = extents.length;
+  while (low < high) {
+    const middle = low + high >> 1;
+    const [offset, length] = extents[middle];
+    if (offset + length > position) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
 /** A file of `size` bytes whose extents lie end to end in `packed`; nothing if they do not fit. */
 export function withHoles(
   packed: FileSource,
   extents: readonly Extent[],
   size: number,
 ): FileSource | undefined {
-  let end = 0, stored = 0;
+  let end = 0;
+  let stored = 0;
   const starts: number[] = [];
   for (const [offset, length] of extents) {
     if (!(offset >= end && length >= 0)) return undefined;
@@ -45,11 +59,13 @@ export function withHoles(
     size,
     read(from, into): void {
       into.fill(0);
-      extents.forEach(([offset, length], i) => {
-        const first = Math.max(offset, from), last = Math.min(offset + length, from + into.length);
-        if (first >= last) return;
+      const to = from + into.length;
+      for (let i = firstPast(extents, from); i < extents.length && extents[i][0] < to; i++) {
+        const [offset, length] = extents[i];
+        const first = Math.max(offset, from);
+        const last = Math.min(offset + length, to);
         packed.read(starts[i] + first - offset, into.subarray(first - from, last - from));
-      });
+      }
     },
   };
 }

@@ -147,11 +147,12 @@ export async function applyCpioList(
   const { open, env } = checkObject("options", options, ["open", "env"]);
   if (open !== undefined) checkFunction("open", open);
   if (env !== undefined) checkObject("env", env);
-  const filler: Filler = new Filler(fs, (path) =>
+  const filler = new Filler(fs);
+  filler.onParentMade = (path) =>
     filler.warn(
       `the parent directory ${quote(path)} is missing, and is made with mode 0755; ` +
         "gen_init_cpio would not make it, and Linux drops an entry that has none",
-    ));
+    );
   const applier = new List(filler, options);
   const warnings = await applyLines(filler, list, (text) => applier.apply(text));
   if (applier.understood > 0 || applier.tableLike === 0) return warnings;

@@ -1,17 +1,14 @@
 /** Reads cpio archives with ASCII headers: newc, newc with checksums, and odc. */
 import { InputError } from "../../kernel/base/input_error.ts";
-import { decode, octal, quote } from "../../kernel/base/text.ts";
+import { decode, quote } from "../../kernel/base/text.ts";
 import { PERMISSION_BITS, typeOf } from "../../fs/constants.ts";
 import { type ByteReader, paddingFor, untilNul } from "../io/byte_reader.ts";
-import { ifPresent } from "./calls.ts";
 import type { Keep } from "./contents.ts";
 import { TRAILER } from "./cpio_write.ts";
-import { deviceOf, type Entry, isDevice } from "./entry.ts";
-import type { Filler } from "./filler.ts";
+import { deviceOf, type Entry, isDevice, NAME_BYTES_MAX } from "./entry.ts";
+import type { Initramfs } from "./initramfs.ts";
 
 const MAGIC_BYTES = 6;
-/** More than any path that a kernel takes, so that it is the kernel that refuses a long one. */
-const NAME_BYTES_MAX = 65536;
 
 interface Header {
   /** The same for all the names of one file. */
@@ -65,20 +62,30 @@ export function isCpio(head: Uint8Array): boolean {
   return LAYOUTS.has(decode(head.subarray(0, MAGIC_BYTES)));
 }
 
+export function damagedCpio(position: number): InputError {
+  return new InputError(`the cpio header at byte ${position} is damaged`);
+}
+
 async function readHeader(reader: ByteReader): Promise<[Header, name: string, unit: number]> {
-  const start = reader.position, what = "a cpio archive that has not reached its trailer";
-  const bad = (): InputError => new InputError(`the cpio header at byte ${start} is damaged`);
-  const layout = LAYOUTS.get(decode(await reader.take(MAGIC_BYTES, what)));
-  if (layout === undefined) throw bad();
-  const { widths, radix, unit } = layout, length = widths.reduce((sum, width) => sum + width);
-  const text = decode(await reader.take(length, what));
-  if (!(radix === 16 ? /^[\da-f]+$/i : /^[0-7]+$/).test(text)) throw bad();
+  const start = reader.position;
+  const what = `the cpio header at byte ${start}`;
+  const { widths, radix, unit, header } = LAYOUTS.get(
+    decode(await reader.take(MAGIC_BYTES, what)),
+  )!;
+  const text = decode(await reader.take(widths.reduce((sum, width) => sum + width), what));
+  if (!(radix === 16 ? /^[\da-f]+$/i : /^[0-7]+$/).test(text)) throw damagedCpio(start);
   let at = 0;
-  const header = layout.header(widths.map((width) => parseInt(text.slice(at, at += width), radix)));
-  if (header.nameSize < 2 || header.nameSize > NAME_BYTES_MAX) throw bad();
-  const name = decode(untilNul(await reader.take(header.nameSize, what)));
-  await reader.take(paddingFor(reader.position - start, unit), what);
-  return [header, name, unit];
+  const fields = header(widths.map((width) => parseInt(text.slice(at, at += width), radix)));
+  if (fields.nameSize > NAME_BYTES_MAX) throw damagedCpio(start);
+  const name = decode(untilNul(await reader.take(fields.nameSize, what)));
+  await skipPadding(reader, reader.position - start, unit);
+  return [fields, name, unit];
+}
+
+/** Linux does not miss the padding of the last entry. */
+async function skipPadding(reader: ByteReader, length: number, unit: number): Promise<void> {
+  const padding = await reader.peek(paddingFor(length, unit));
+  reader.at += padding.length;
 }
 
 async function* checked(
@@ -94,22 +101,19 @@ async function* checked(
   if (sum >>> 0 !== checksum) throw new InputError(`${quote(name)} does not match its checksum`);
 }
 
+/** Reads what follows the name. */
 async function readEntry(
   reader: ByteReader,
-  path: string,
+  { path, type }: Pick<Entry, "path" | "type">,
   { mode, uid, gid, mtime, size, numbers, checksum }: Header,
   keep: Keep,
 ): Promise<Entry> {
-  const type = typeOf(mode), what = quote(path);
-  if (type === undefined) throw new InputError(`${what} has the mode ${octal(mode)}, of no type`);
+  const what = quote(path);
   const entry = { path, type, mode: mode & PERMISSION_BITS, uid, gid, mtime };
   if (type === "reg" && size > 0) {
     const pieces = reader.pieces(size, what);
-    const source = await keep(
-      size,
-      checksum === undefined ? pieces : checked(pieces, checksum, path),
-    );
-    return { ...entry, source };
+    const contents = checksum === undefined ? pieces : checked(pieces, checksum, path);
+    return { ...entry, source: await keep(size, contents) };
   }
   if (type === "lnk") {
     if (size > NAME_BYTES_MAX) {
@@ -122,28 +126,33 @@ async function readEntry(
   return isDevice(type) ? { ...entry, rdev: deviceOf(...numbers) } : entry;
 }
 
-/** Reads one archive, to the end of its trailer. */
-export async function readCpio(reader: ByteReader, filler: Filler, keep: Keep): Promise<void> {
-  const { fs } = filler, linked = new Map<string, { path: string; ino: number }>();
-  for (;;) {
-    const [header, name, unit] = await readHeader(reader);
-    if (name === TRAILER) return await reader.skip(header.size, "the trailer");
-    const entry = await readEntry(reader, filler.pathOf(name), header, keep),
-      { path, type } = entry;
-    await reader.take(paddingFor(header.size, unit), quote(path));
-    if (header.nlink < 2 || type === "dir") {
-      filler.put(entry);
-      continue;
-    }
-    const key = `${header.identity}:${type}:${entry.target}`, first = linked.get(key);
-    if (first && ifPresent(() => fs.lstat(first.path))?.ino === first.ino) {
-      // Writers differ on which of the names carries the data.
-      filler.link(first.path, path);
-      if (entry.source) filler.refill(path, entry.source);
-      filler.describe(entry);
-    } else {
-      filler.put(entry);
-      linked.set(key, { path, ino: fs.lstat(path).ino });
-    }
+/**
+ * Reads the entry whose magic number comes next, and returns whether it was a trailer. To Linux an
+ * archive is no more than a run of these (Documentation/driver-api/early-userspace).
+ */
+export async function readCpioEntry(
+  reader: ByteReader,
+  initramfs: Initramfs,
+  keep: Keep,
+): Promise<boolean> {
+  const { filler } = initramfs;
+  const start = reader.position;
+  const [header, name, unit] = await readHeader(reader);
+  const type = typeOf(header.mode);
+  const isTrailer = name === TRAILER && type !== "lnk";
+  if (isTrailer || name === "" || type === undefined) await reader.skip(header.size, quote(name));
+
+  if (isTrailer) initramfs.endArchive();
+  else if (name === "") {
+    if (type !== "dir") filler.warn(`the cpio entry at byte ${start} has no name, and is left out`);
+  } else if (type === undefined) {
+    if (header.size > 0) throw damagedCpio(start);
+    initramfs.addTypeless(filler.pathOf(name));
+  } else {
+    const entry = await readEntry(reader, { path: filler.pathOf(name), type }, header, keep);
+    const isLinked = header.nlink > 1 && type !== "dir";
+    initramfs.add(entry, isLinked ? `${header.identity}:${type}:${entry.target}` : undefined);
   }
+  await skipPadding(reader, header.size, unit);
+  return isTrailer;
 }

@@ -3,11 +3,12 @@ import type { FileType } from "../../kernel/base/dialect.ts";
 import { InputError } from "../../kernel/base/input_error.ts";
 import type { FileSource } from "../../kernel/memory/page_object.ts";
 import { MAJOR_MAX, makedev, MINOR_MAX } from "../../fs/constants.ts";
+import type { Status } from "../../fs/inspect.ts";
 
 export type Attribute = readonly [name: string, value: Uint8Array];
 
 export interface Entry {
-  /** Absolute, without `.`, `..` or a slash at the end. */
+  /** Absolute, without a slash at the end. */
   readonly path: string;
   readonly type: FileType;
   /** Without the type. */
@@ -24,9 +25,16 @@ export interface Entry {
 
 /** The most entries that one source may make. */
 export const ENTRIES_MAX = 1_000_000;
+/** More than any path that a kernel takes, so that it is the kernel that refuses a long one. */
+export const NAME_BYTES_MAX = 65536;
 /** The last second of the year 9999. */
 export const TIME_MAX = 253_402_300_799;
 export const SECOND_NS = 1e9;
+
+/** ctime is always the simulated clock's, which is no date. Only utimes gives a later mtime. */
+export function isDated({ mtimeNs, ctimeNs }: Status): boolean {
+  return mtimeNs > ctimeNs;
+}
 
 export function isDevice(type: FileType): boolean {
   return type === "chr" || type === "blk";

@@ -39,7 +39,7 @@ export async function applyLines(
     }
   }
   if (empty) filler.warn("it is empty");
-  return filler.finish();
+  return filler.warnings;
 }
 
 export function readDecimal(field: string, word: string): number {

@@ -6,7 +6,7 @@ import { major, minor, S_ISGID, S_ISUID, S_ISVTX } from "../../fs/constants.ts";
 import { type AccountFile, readAccounts } from "./accounts.ts";
 import type { ImageFs } from "./calls.ts";
 import { isDevice } from "./entry.ts";
-import { type Member, type Name, survey } from "./survey.ts";
+import { isPlainRoot, type Member, survey } from "./survey.ts";
 import type { ArchiveOptions } from "./write.ts";
 
 const LETTERS: Readonly<Record<FileType, string>> = {
@@ -48,25 +48,38 @@ function namer(fs: ImageFs, file: AccountFile): (id: number) => string {
   return (id) => names.get(id) ?? String(id);
 }
 
-export function listNames(fs: ImageFs, names: readonly Name[]): string[] {
-  const user = namer(fs, "/etc/passwd"), group = namer(fs, "/etc/group");
-  const rows = names.map(([, { type, nlink, uid, gid, size, rdev }]) => [
+/** The lines of a listing. Whatever can fail does so before the first is asked for. */
+export function listMembers(fs: ImageFs, members: Iterable<Member>): Iterable<string> {
+  const user = namer(fs, "/etc/passwd");
+  const group = namer(fs, "/etc/group");
+  const cellsOf = ({ type, nlink, uid, gid, size, rdev }: Member): string[] => [
     String(nlink),
     user(uid),
     group(gid),
     isDevice(type) ? `${major(rdev)}, ${minor(rdev)}` : String(size),
-  ]);
-  const widths = [0, 1, 2, 3].map((i) =>
-    rows.reduce((most, row) => Math.max(most, row[i].length), 0)
-  );
-  return names.map(([path, member], i) =>
-    [
-      modeText(member),
-      ...rows[i].map((cell, j) => cell[j === 1 || j === 2 ? "padEnd" : "padStart"](widths[j])),
-      new Date(member.mtime * 1000).toISOString().slice(0, 16).replace("T", " "),
-      printable(member.target === undefined ? path : `${path} -> ${member.target}`),
-    ].join(" ")
-  );
+  ];
+  const widths = [0, 0, 0, 0];
+  for (const member of members) {
+    if (isPlainRoot(member)) continue;
+    cellsOf(member).forEach((cell, i) => widths[i] = Math.max(widths[i], cell.length));
+  }
+  function* lines(): Generator<string> {
+    for (const member of members) {
+      if (isPlainRoot(member)) continue;
+      const { path, target, mtime } = member;
+      const [links, owner, ownerGroup, size] = cellsOf(member);
+      yield [
+        modeText(member),
+        links.padStart(widths[0]),
+        owner.padEnd(widths[1]),
+        ownerGroup.padEnd(widths[2]),
+        size.padStart(widths[3]),
+        new Date(mtime * 1000).toISOString().slice(0, 16).replace("T", " "),
+        printable(target === undefined ? path : `${path} -> ${target}`),
+      ].join(" ");
+    }
+  }
+  return lines();
 }
 
 /**
@@ -89,5 +102,5 @@ export function listImage(
   options: Pick<ArchiveOptions, "sourceDateEpoch"> = {},
 ): string[] {
   checkObject("options", options, ["sourceDateEpoch"]);
-  return listNames(fs, survey(fs, options.sourceDateEpoch));
+  return [...listMembers(fs, survey(fs, options.sourceDateEpoch))];
 }

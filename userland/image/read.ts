@@ -1,26 +1,41 @@
-/** Opens an archive, or several end to end as in an initramfs, each gzipped or not. */
-import type { Input } from "../io/text.ts";
+/** Opens an archive, or several end to end as in an initramfs, each compressed or not. */
+import { checkBoolean, checkObject } from "../../kernel/base/check.ts";
 import { InputError } from "../../kernel/base/input_error.ts";
 import { encode } from "../../kernel/base/text.ts";
-import { ByteReader } from "../io/byte_reader.ts";
+import { ByteReader, cutShort, startsWith } from "../io/byte_reader.ts";
+import { gunzip, isGzip } from "../io/gzip/gzip.ts";
+import type { Input } from "../io/text.ts";
+import { isXz, unxz } from "../io/xz.ts";
+import { isZstd, unzstd } from "../io/zstd.ts";
+import { takeBootconfig } from "./bootconfig.ts";
 import { blameInput, type ImageFs, type ImageWarning } from "./calls.ts";
 import { type Keep, keepInMemory } from "./contents.ts";
-import { isCpio, readCpio } from "./cpio_read.ts";
+import { damagedCpio, isCpio, readCpioEntry } from "./cpio_read.ts";
 import { Filler } from "./filler.ts";
-import { gunzip, isGzip } from "../io/gzip/gzip.ts";
+import { Initramfs } from "./initramfs.ts";
+import { Layer } from "./layer.ts";
 import { BLOCK, isTar } from "./tar_header.ts";
-import { readTar } from "./tar_read.ts";
+import { extract, TarReader } from "./tar_read.ts";
 
-const NESTING_MAX = 2;
+interface Compression {
+  readonly name: string;
+  readonly starts: (head: Uint8Array) => boolean;
+  readonly unpack: (reader: ByteReader) => AsyncGenerator<Uint8Array, void>;
+}
+
+const COMPRESSIONS: readonly Compression[] = [
+  { name: "gzip", starts: isGzip, unpack: gunzip },
+  { name: "zstd", starts: isZstd, unpack: unzstd },
+  { name: "xz", starts: isXz, unpack: unxz },
+];
 
 const packedWith = (name: string, command = `${name} -d`): string =>
-  `is compressed with ${name}, and only gzip is read; unpack it first with ${command}`;
+  `is compressed with ${name}, and only gzip, zstd and xz are read; ` +
+  `unpack it first with ${command}`;
 const BINARY_CPIO = "is cpio in the old binary format, which is not read; make it with -H newc";
 
 /** What is recognised only to be refused, by its first bytes. */
 const FOREIGN: readonly (readonly [magic: readonly number[], problem: string])[] = [
-  [[0xfd, 0x37, 0x7a, 0x58, 0x5a], packedWith("xz")],
-  [[0x28, 0xb5, 0x2f, 0xfd], packedWith("zstd")],
   [[0x42, 0x5a, 0x68], packedWith("bzip2")],
   [[0x02, 0x21, 0x4c, 0x18], packedWith("lz4")],
   [[0x04, 0x22, 0x4d, 0x18], packedWith("lz4")],
@@ -32,47 +47,129 @@ const FOREIGN: readonly (readonly [magic: readonly number[], problem: string])[]
   [[0x27, 0x05, 0x19, 0x56], "is a U-Boot image; take off its 64-byte header with tail -c +65"],
 ];
 
-function refusal(head: Uint8Array, position: number, depth: number): InputError {
-  const [, problem = "is not a cpio or tar archive"] =
-    FOREIGN.find(([magic]) => magic.every((byte, i) => head[i] === byte)) ?? [];
-  if (depth > 0) return new InputError(`what the gzip data holds at byte ${position} ${problem}`);
-  return new InputError(
-    position === 0
-      ? `it ${problem}`
-      : `the part from byte ${position} (tail -c +${position + 1}) ${problem}`,
-  );
+/** Whether a file that starts so is one that is read. */
+export function isArchive(head: Uint8Array): boolean {
+  return isTar(head) || isCpio(head) || COMPRESSIONS.some(({ starts }) => starts(head));
 }
 
-async function readParts(
-  reader: ByteReader,
-  filler: Filler,
-  keep: Keep,
-  depth: number,
-): Promise<void> {
-  let parts = 0;
-  for (; await reader.skipWhile((byte) => byte === 0); parts++) {
-    const head = await reader.peek(BLOCK);
-    // tar is first, since it starts with a name, which may look like any magic number.
-    if (isTar(head)) await readTar(reader, filler, keep);
-    else if (isCpio(head)) await readCpio(reader, filler, keep);
-    else if (isGzip(head) && depth < NESTING_MAX) {
-      await readParts(new ByteReader(gunzip(reader)), filler, keep, depth + 1);
-    } else throw refusal(head, reader.position, depth);
+/** The compressions that a part lies within, outermost first. */
+type Wrapping = readonly string[];
+
+function refusal(problem: string, position: number, wrapping: Wrapping): InputError {
+  if (wrapping.length > 0) {
+    return new InputError(`what the ${wrapping.at(-1)} data holds at byte ${position} ${problem}`);
   }
-  // A tar archive of nothing is two blocks of zeros.
-  if (parts === 0 && reader.position < 2 * BLOCK) throw new InputError("it is empty");
+  if (position === 0) return new InputError(`it ${problem}`);
+  return new InputError(`the part from byte ${position} (tail -c +${position + 1}) ${problem}`);
+}
+
+class Unpacker {
+  bootconfig: Uint8Array | undefined;
+  readonly #initramfs: Initramfs;
+
+  constructor(readonly filler: Filler, readonly keep: Keep, readonly layer: Layer | undefined) {
+    this.#initramfs = new Initramfs(filler);
+  }
+
+  async readParts(reader: ByteReader, wrapping: Wrapping): Promise<void> {
+    let parts = 0;
+    /** The mark that the archive before should have ended with, if it did not. */
+    let lacking: "trailer" | "end blocks" | undefined;
+    for (; await reader.skipZeros(); parts++) {
+      const head = await reader.peek(BLOCK);
+      const compression = COMPRESSIONS.find(({ starts }) => starts(head));
+      // tar is first, since it starts with a name, which may look like any magic number.
+      if (isTar(head)) lacking = await this.#readTar(reader) ? undefined : "end blocks";
+      else if (isCpio(head)) {
+        if (this.layer) throw refusal("is cpio, and a layer is tar", reader.position, wrapping);
+        lacking = await readCpioEntry(reader, this.#initramfs, this.keep) ? undefined : "trailer";
+      } else if (compression) {
+        await this.#readCompressed(reader, compression, wrapping);
+        lacking = undefined;
+      } else if (parts > 0 && wrapping.length === 0 && await this.#readBootconfig(reader)) return;
+      else throw this.#notAnArchive(reader, await reader.peek(BLOCK), wrapping, lacking);
+    }
+    // A tar archive of nothing is two blocks of zeros.
+    if (parts === 0 && reader.position < 2 * BLOCK && wrapping.length === 0) {
+      throw new InputError("it is empty");
+    }
+    // Compressed data has an end of its own, which shows that it is whole.
+    if (lacking && wrapping.length === 0) {
+      this.filler.warn(`it has no ${lacking}, so if it was cut short, entries are missing`);
+    }
+  }
+
+  /** Returns whether the archive had its end blocks. */
+  async #readTar(reader: ByteReader): Promise<boolean> {
+    const { filler, keep, layer } = this;
+    const tar = new TarReader(reader, filler, keep, layer !== undefined);
+    return await tar.read((entry) => layer ? layer.add(entry) : extract(filler, entry)) ===
+      "marked";
+  }
+
+  async #readCompressed(
+    reader: ByteReader,
+    { name, unpack }: Compression,
+    wrapping: Wrapping,
+  ): Promise<void> {
+    // A download may well be gzipped on top of whatever it was. Nothing else is packed twice.
+    if (wrapping.length > 0 && wrapping.join() !== "gzip") {
+      throw refusal(`is compressed again, with ${name}`, reader.position, wrapping);
+    }
+    const chunks = unpack(reader);
+    try {
+      await this.readParts(new ByteReader(chunks), [...wrapping, name]);
+    } finally {
+      await chunks.return();
+    }
+  }
+
+  /** Returns whether there was one. */
+  async #readBootconfig(reader: ByteReader): Promise<boolean> {
+    const found = await takeBootconfig(reader);
+    if (found !== "damaged") this.bootconfig = found;
+    else this.filler.warn("its bootconfig does not match its size and checksum, and is left out");
+    return found !== undefined;
+  }
+
+  #notAnArchive(
+    { position }: ByteReader,
+    head: Uint8Array,
+    wrapping: Wrapping,
+    lacking: string | undefined,
+  ): InputError {
+    const foreign = FOREIGN.find(([magic]) => startsWith(head, magic));
+    if (foreign) return refusal(foreign[1], position, wrapping);
+    if (lacking !== "trailer") return refusal("is not a cpio or tar archive", position, wrapping);
+    const isCut = startsWith(encode("07070"), head);
+    return isCut ? cutShort(`the cpio header at byte ${position}`) : damagedCpio(position);
+  }
+}
+
+interface Unpacked {
+  readonly warnings: ImageWarning[];
+  /** The text of the kernel parameters at its end. */
+  readonly bootconfig: Uint8Array | undefined;
 }
 
 /** As `loadArchive`, with a say in where the contents are kept. */
-export async function unpack(fs: ImageFs, archive: Input, keep: Keep): Promise<ImageWarning[]> {
+export async function unpack(
+  fs: ImageFs,
+  archive: Input,
+  keep: Keep,
+  isLayer: boolean,
+): Promise<Unpacked> {
   const filler = new Filler(fs);
+  const layer = isLayer ? new Layer(filler) : undefined;
+  const unpacker = new Unpacker(filler, keep, layer);
   const chunks = (async function* (): AsyncGenerator<Uint8Array, void> {
     if (typeof archive === "string") yield encode(archive);
     else yield* archive instanceof Uint8Array ? [archive] : archive;
   })();
   try {
-    await readParts(new ByteReader(chunks), filler, keep, 0);
-    return filler.finish();
+    await unpacker.readParts(new ByteReader(chunks), []);
+    layer?.apply();
+    return { warnings: filler.warnings, bootconfig: unpacker.bootconfig };
   } catch (error) {
     throw blameInput(error);
   } finally {
@@ -81,12 +178,14 @@ export async function unpack(fs: ImageFs, archive: Input, keep: Keep): Promise<I
 }
 
 /**
- * Unpacks a cpio or tar archive, gzipped or not, into a filesystem. Archives that follow one
- * another, as in an initramfs, are unpacked in turn. The contents are held in memory, up to 2 GiB.
+ * Unpacks a cpio or tar archive into a filesystem. It may be compressed with gzip, zstd or xz. The
+ * archives of an initramfs are merged as Linux merges them. The contents are held in memory, up to
+ * 2 GiB.
  *
  * @param archive The archive's bytes, not its path.
+ * @param options With `layer`, the archive is an OCI layer, and its whiteouts remove files.
  * @returns A warning for each thing in the archive that was not kept as it was.
- * @throws {InputError} If it is damaged. The entries before the damage have been made.
+ * @throws {InputError} If it is damaged. Entries before the damage may have been made.
  *
  * @example
  * ```ts
@@ -95,12 +194,20 @@ export async function unpack(fs: ImageFs, archive: Input, keep: Keep): Promise<I
  * import { assertEquals } from "@std/assert";
  *
  * const linux = Machine.builder().dialect("linux");
- * const first = linux.build().init.fs, second = linux.build().init.fs;
+ * const first = linux.build().init.fs;
+ * const second = linux.build().init.fs;
  * first.writeFile("/motd", "hello\n");
  * await loadArchive(second, writeArchive(first, { format: "tar.gz" }));
  * assertEquals(second.readTextFile("/motd"), "hello\n");
  * ```
  */
-export function loadArchive(fs: ImageFs, archive: Input): Promise<ImageWarning[]> {
-  return unpack(fs, archive, keepInMemory());
+export async function loadArchive(
+  fs: ImageFs,
+  archive: Input,
+  options: { readonly layer?: boolean } = {},
+): Promise<ImageWarning[]> {
+  const isLayer = checkBoolean("layer", checkObject("options", options, ["layer"]).layer ?? false);
+  const { warnings, bootconfig } = await unpack(fs, archive, keepInMemory(), isLayer);
+  if (bootconfig) warnings.push({ message: "its bootconfig is no file, and is left out" });
+  return warnings;
 }

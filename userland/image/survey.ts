@@ -1,12 +1,16 @@
-/** Reads a filesystem back by system calls, in an order that depends on nothing but the names. */
+/**
+ * Reads a filesystem back by system calls, in an order that depends on nothing but the names. It is
+ * walked again for each use, since a list of its files would take more memory than the files do.
+ */
 import { checkInteger } from "../../kernel/base/check.ts";
 import { O_RDONLY } from "../../fs/constants.ts";
+import type { Status } from "../../fs/inspect.ts";
 import { checkFs, type ImageFs } from "./calls.ts";
-import { type Attribute, type Entry, SECOND_NS, TIME_MAX } from "./entry.ts";
-import { childOf } from "./filler.ts";
+import { type Attribute, type Entry, isDated, SECOND_NS, TIME_MAX } from "./entry.ts";
+import { walk } from "./paths.ts";
 
-/** An inode, as an archive sees it. */
-export interface Member extends Omit<Entry, "path" | "source"> {
+/** A name and its inode, as an archive sees them. */
+export interface Member extends Omit<Entry, "source"> {
   /** Counted from 1, in the order of the walk. */
   readonly ino: number;
   readonly nlink: number;
@@ -14,60 +18,82 @@ export interface Member extends Omit<Entry, "path" | "source"> {
   readonly mtime: number;
   readonly rdev: number;
   readonly attributes: readonly Attribute[];
-  /** Its paths, in the order of the walk. */
-  readonly paths: string[];
+  /** The first and the last of the inode's names, in the order of the walk. */
+  readonly first: string;
+  readonly last: string;
 }
 
-export type Name = readonly [path: string, member: Member];
+type Names = Pick<Member, "ino" | "first" | "last">;
 
 const CHUNK_BYTES = 2 ** 20;
-const NO_ATTRIBUTES: readonly Attribute[] = [];
 
-/** Each path from `top` down, a directory before what is in it. Symbolic links are not followed. */
-export function* walk(fs: ImageFs, top: string): Generator<[string, ReturnType<ImageFs["lstat"]>]> {
-  for (const pending = [top]; pending.length > 0;) {
-    const path = pending.pop()!, status = fs.lstat(path);
-    yield [path, status];
-    if (status.type !== "dir") continue;
-    for (const name of fs.readdir(path).reverse()) pending.push(childOf(path, name));
-  }
+/** What tells a file with several names from all others. */
+function linkKey({ type, nlink, dev, ino }: Status): string | undefined {
+  return nlink > 1 && type !== "dir" ? `${dev}:${ino}` : undefined;
 }
 
-/**
- * Every name in the image. The root is left out while it is as a kernel would make it, so that
- * unpacking an archive does not change the directory that it is unpacked in.
- */
-export function survey(fs: ImageFs, epoch: number | undefined): Name[] {
-  if (epoch !== undefined) checkInteger("sourceDateEpoch", epoch, 0, TIME_MAX);
-  const names: Name[] = [], linked = new Map<string, Member>();
-  for (const [path, status] of walk(checkFs(fs), "/")) {
-    const { type, mode, uid, gid, nlink, rdev, mtimeNs } = status;
-    const key = nlink > 1 && type !== "dir" ? `${status.dev}:${status.ino}` : undefined;
-    const keys = type === "lnk" ? [] : fs.listxattr(path);
-    if (path === "/" && mode === 0o755 && uid === 0 && gid === 0 && keys.length === 0) continue;
-    // ctime is always the simulated clock's, which is no date. Only utimes gives a later mtime.
-    const dated = mtimeNs > status.ctimeNs;
-    const member = (key && linked.get(key)) || {
-      ino: names.length + 1,
-      type,
-      mode,
-      uid,
-      gid,
-      nlink,
-      rdev,
-      size: type === "dir" ? 0 : status.size,
-      mtime: dated ? Math.min(Math.floor(mtimeNs / SECOND_NS), epoch ?? TIME_MAX) : epoch ?? 0,
-      target: type === "lnk" ? fs.readlink(path) : undefined,
-      attributes: keys.length === 0
-        ? NO_ATTRIBUTES
-        : keys.map((name): Attribute => [name, fs.getxattr(path, name)]),
-      paths: [],
-    };
-    if (key) linked.set(key, member);
-    member.paths.push(path);
-    names.push([path, member]);
+function findHardLinks(fs: ImageFs): Map<string, Names> {
+  const links = new Map<string, Names>();
+  let count = 0;
+  for (const [path, status] of walk(fs, "/")) {
+    const key = linkKey(status);
+    count++;
+    if (key === undefined) continue;
+    const { ino = count, first = path } = links.get(key) ?? {};
+    links.set(key, { ino, first, last: path });
   }
-  return names;
+  return links;
+}
+
+/** One name, as if its inode had no other. */
+export function memberAt(
+  fs: ImageFs,
+  [path, status]: readonly [string, Status],
+  ino: number,
+  epoch?: number,
+): Member {
+  const { type, mode, uid, gid, nlink, rdev } = status;
+  const own = Math.floor(status.mtimeNs / SECOND_NS);
+  const attributeNames = type === "lnk" ? [] : fs.listxattr(path);
+  return {
+    path,
+    ino,
+    type,
+    mode,
+    uid,
+    gid,
+    nlink,
+    rdev,
+    size: type === "dir" ? 0 : status.size,
+    mtime: isDated(status) ? Math.min(own, epoch ?? TIME_MAX) : epoch ?? 0,
+    target: type === "lnk" ? fs.readlink(path) : undefined,
+    attributes: attributeNames.map((name): Attribute => [name, fs.getxattr(path, name)]),
+    first: path,
+    last: path,
+  };
+}
+
+/** Every name in the image, starting with the root. */
+export function survey(fs: ImageFs, epoch: number | undefined): Iterable<Member> {
+  checkFs(fs);
+  if (epoch !== undefined) checkInteger("sourceDateEpoch", epoch, 0, TIME_MAX);
+  let links: Map<string, Names> | undefined;
+  return {
+    *[Symbol.iterator](): Generator<Member> {
+      let count = 0;
+      for (const found of walk(fs, "/")) {
+        const member = memberAt(fs, found, ++count, epoch);
+        const key = linkKey(found[1]);
+        if (key === undefined) yield member;
+        else yield { ...member, ...(links ??= findHardLinks(fs)).get(key) };
+      }
+    },
+  };
+}
+
+/** Whether this is the root, with nothing about it that a source would have had to ask for. */
+export function isPlainRoot({ path, mode, uid, gid, attributes }: Member): boolean {
+  return path === "/" && mode === 0o755 && uid === 0 && gid === 0 && attributes.length === 0;
 }
 
 /** The `size` bytes of an ordinary file, a piece at a time. */
@@ -76,7 +102,8 @@ export function* contentsOf(fs: ImageFs, path: string, size: number): Generator<
   const fd = fs.open(path, O_RDONLY);
   try {
     for (let at = 0; at < size; at += CHUNK_BYTES) {
-      const wanted = Math.min(CHUNK_BYTES, size - at), chunk = fs.pread(fd, wanted, at);
+      const wanted = Math.min(CHUNK_BYTES, size - at);
+      const chunk = fs.pread(fd, wanted, at);
       if (chunk.length < wanted) {
         throw new TypeError(`Cannot read ${path}: it shrank while the archive was being written`);
       }

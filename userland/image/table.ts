@@ -5,15 +5,15 @@ import type { Input } from "../io/text.ts";
 import { ID_MAX } from "../../kernel/base/credentials.ts";
 import { InputError } from "../../kernel/base/input_error.ts";
 import { quote } from "../../kernel/base/text.ts";
-import { major, minor } from "../../fs/constants.ts";
+import { major, minor, PERMISSION_BITS } from "../../fs/constants.ts";
 import { typeName } from "../../fs/inode.ts";
 import type { Status } from "../../fs/inspect.ts";
 import { ifPresent, type ImageFs, type ImageWarning } from "./calls.ts";
 import { CAPABILITY, withCapabilities } from "./capabilities.ts";
 import { deviceOf, isDevice } from "./entry.ts";
-import { Filler, parentOf } from "./filler.ts";
+import { Filler } from "./filler.ts";
 import { applyLines, wordsOf } from "./lines.ts";
-import { walk } from "./survey.ts";
+import { childOf, parentOf, walk } from "./paths.ts";
 import {
   type Numbers,
   TABLE_DIALECTS,
@@ -77,7 +77,8 @@ class Table {
     this.#numbersReported = false;
     for (const [suffix, minor] of this.#range(letter, fields)) {
       const path = this.#latest = this.filler.pathOf(name + suffix);
-      if (letter === "r") this.#ownAll(path, fields);
+      // nftw drops a slash at the end of a name, but not a dot, which leads through a link.
+      if (letter === "r") this.#ownAll(/\/\.\/*$/.test(name) ? childOf(path, ".") : path, fields);
       else if (!this.#place(path, letter, { ...fields, minor })) return;
     }
   }
@@ -106,7 +107,10 @@ class Table {
 
   /** Makes or changes one entry. Returns whether to go on with the line. */
   #place(path: string, letter: string, fields: Fields): boolean {
-    const { filler, rules } = this, fs = this.#fs, type = TYPES[letter];
+    const { filler, rules } = this;
+    const fs = this.#fs;
+    const type = TYPES[letter];
+    if (this.#create(path, type, fields)) return true;
     const follows = rules.followsLinks && (type === "reg" || type === "dir");
     const found = (follows ? ifPresent(() => fs.stat(path)) : undefined) ??
       ifPresent(() => fs.lstat(path));
@@ -137,8 +141,28 @@ class Table {
     }
     const rdev = isDevice(type) ? this.#device(path, fields, found) : 0;
     if (found?.type === type && found.rdev === rdev) this.#own(path, found, fields);
-    else filler.put({ path, type, mode: fields.mode!, uid: fields.uid, gid: fields.gid, rdev });
+    else filler.put({ ...fields, path, type, mode: fields.mode ?? this.#modeOfNew(path), rdev });
     return true;
+  }
+
+  /** The short way, for the usual line: one that makes just what it says, under a new name. */
+  #create(path: string, type: FileType, { mode, uid, gid, ...numbers }: Fields): boolean {
+    if (type === "reg" || type === "lnk" || mode === undefined) return false;
+    let rdev = 0;
+    if (isDevice(type)) {
+      const [major, minor] = this.rules.stores([numbers.major, numbers.minor]);
+      if (major !== numbers.major || minor !== numbers.minor) return false;
+      rdev = deviceOf(major, minor);
+    }
+    return this.filler.create({ path, type, mode, uid, gid, rdev });
+  }
+
+  /** For `d` with the mode -1, makedevs spares a directory that exists, but not one that it makes. */
+  #modeOfNew(path: string): number {
+    this.filler.warn(
+      `${quote(path)} is new, so has no mode to keep, and ${this.rules.tool} makes it 7777`,
+    );
+    return PERMISSION_BITS;
   }
 
   /** The device that the tool leaves at `path`. */

@@ -20,7 +20,7 @@ export interface TableRules {
   /** Owners may be names, and must be given. Otherwise they are numbers that default to 0. */
   readonly readsNames: boolean;
   readonly idBits: 16 | 32;
-  /** What a mode of -1 does. `keep` is for the types that make nothing. */
+  /** What a mode of -1 does. `keep` is for all types but nodes. */
   readonly minusOne: "keep" | "all-bits" | "refuse";
 
   /** The types that a count applies to. */

@@ -54,7 +54,7 @@ export class FieldReader {
     const { filler, rules: { tool, minusOne } } = this;
     if (word === undefined) throw new InputError("the mode is missing");
     if (word !== "-1") return readMode(filler, word);
-    if (minusOne === "keep" && "fFr".includes(type)) return undefined;
+    if (minusOne === "keep" && "dfFr".includes(type)) return undefined;
     if (minusOne !== "all-bits") {
       throw new InputError(`${tool} does not take the mode -1 for the type ${type}`);
     }

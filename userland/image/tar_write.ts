@@ -3,7 +3,7 @@ import { concat, encode, quote } from "../../kernel/base/text.ts";
 import { major, minor } from "../../fs/constants.ts";
 import { paddingFor } from "../io/byte_reader.ts";
 import type { ImageFs } from "./calls.ts";
-import { contentsOf, type Name } from "./survey.ts";
+import { contentsOf, isPlainRoot, type Member } from "./survey.ts";
 import {
   BLOCK,
   checksumOf,
@@ -26,12 +26,18 @@ interface Header extends Partial<Record<typeof NUMBERS[number], number>> {
   readonly link?: string;
 }
 
-/** The names as tar can hold them. */
-export function fitTar(names: readonly Name[], warn: (message: string) => void): Name[] {
-  return names.filter(([path, { type }]) => {
-    if (type === "sock") warn(`tar cannot hold the socket ${quote(path)}; cpio can`);
-    return type !== "sock";
-  });
+/**
+ * The members as tar can hold them. A plain root is left out, so that unpacking the archive does
+ * not change the directory that it is unpacked in.
+ */
+export function* fitTar(
+  members: Iterable<Member>,
+  warn: (message: string) => void,
+): Generator<Member> {
+  for (const member of members) {
+    if (member.type === "sock") warn(`tar cannot hold the socket ${quote(member.path)}; cpio can`);
+    else if (!isPlainRoot(member)) yield member;
+  }
 }
 
 function putAscii(block: Uint8Array, [offset]: Field, text: string): void {
@@ -67,9 +73,10 @@ function pack(header: Header, records: Uint8Array[]): Uint8Array {
   return block;
 }
 
-function* blocksOf(fs: ImageFs, [path, member]: Name): Generator<Uint8Array> {
-  const { type, mode, uid, gid, mtime, rdev, target, attributes, paths: [first] } = member;
-  const isLink = path !== first, size = type === "reg" && !isLink ? member.size : 0;
+function* blocksOf(fs: ImageFs, member: Member): Generator<Uint8Array> {
+  const { path, type, mode, uid, gid, mtime, rdev, target, attributes, first } = member;
+  const isLink = path !== first;
+  const size = type === "reg" && !isLink ? member.size : 0;
   // GNU tar escapes these two characters of an attribute's name, and no others.
   const records = (isLink ? [] : attributes).map(([name, value]) =>
     packRecord(XATTR + name.replace(/[%=]/g, encodeURIComponent), value)
@@ -97,10 +104,10 @@ function* blocksOf(fs: ImageFs, [path, member]: Name): Generator<Uint8Array> {
   yield new Uint8Array(paddingFor(size, BLOCK));
 }
 
-export function* writeTar(fs: ImageFs, names: readonly Name[]): Generator<Uint8Array> {
+export function* writeTar(fs: ImageFs, members: Iterable<Member>): Generator<Uint8Array> {
   let written = 0;
-  for (const name of names) {
-    for (const bytes of blocksOf(fs, name)) {
+  for (const member of members) {
+    for (const bytes of blocksOf(fs, member)) {
       written += bytes.length;
       yield bytes;
     }

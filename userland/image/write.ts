@@ -1,9 +1,11 @@
 /** Turns a filesystem into an archive. */
 import { checkObject, checkOneOf } from "../../kernel/base/check.ts";
+import { gzip, rechunk } from "../io/gzip/gzip.ts";
+import { packBootconfig } from "./bootconfig.ts";
 import type { ImageFs, ImageWarning } from "./calls.ts";
 import { fitCpio, writeCpio } from "./cpio_write.ts";
-import { gzip, rechunk } from "../io/gzip/gzip.ts";
-import { type Name, survey } from "./survey.ts";
+import { afterFront, earlyMembers } from "./early.ts";
+import { type Member, survey } from "./survey.ts";
 import { fitTar, writeTar } from "./tar_write.ts";
 
 /** newc cpio or pax tar, gzipped or not. */
@@ -30,24 +32,55 @@ export const FORMATS: readonly ArchiveFormat[] = ["cpio", "cpio.gz", "tar", "tar
 
 const CHUNK_BYTES = 2 ** 18;
 
-/** An archive, and the names that are in it. */
-export function planArchive(fs: ImageFs, options: ArchiveOptions): [Archive, Name[]] {
+type Chunks = Generator<Uint8Array>;
+
+function unheard(): void {}
+
+function* formatted(fs: ImageFs, options: ArchiveOptions, members: Iterable<Member>): Chunks {
+  const { format, sourceDateEpoch } = options;
+  if (format === "tar") return yield* writeTar(fs, members);
+  if (format === "tar.gz") return yield* gzip(writeTar(fs, members));
+  if (format === "cpio") return yield* writeCpio(fs, members);
+  const front = earlyMembers(fs, sourceDateEpoch);
+  if (front.length > 0) yield* writeCpio(fs, fitCpio(front, unheard));
+  yield* gzip(writeCpio(fs, afterFront(members, front)));
+}
+
+/** An archive, and the members that are in it. `bootconfig` is the text to end an initrd with. */
+export function planArchive(
+  fs: ImageFs,
+  options: ArchiveOptions,
+  bootconfig?: Uint8Array,
+): [Archive, Iterable<Member>] {
   checkObject("options", options, ["format", "sourceDateEpoch"]);
-  const format = checkOneOf("format", options.format, FORMATS), warnings: ImageWarning[] = [];
-  const [fit, write] = format.startsWith("cpio") ? [fitCpio, writeCpio] : [fitTar, writeTar];
-  const names = fit(survey(fs, options.sourceDateEpoch), (message) => warnings.push({ message }));
-  function* chunks(): Generator<Uint8Array> {
-    const plain = write(fs, names);
-    for (const chunk of rechunk(format.endsWith(".gz") ? gzip(plain) : plain, CHUNK_BYTES)) {
+  const settings = { ...options };
+  const isCpio = checkOneOf("format", settings.format, FORMATS).startsWith("cpio");
+  const fit = isCpio ? fitCpio : fitTar;
+  const found = survey(fs, settings.sourceDateEpoch);
+  const members = { [Symbol.iterator]: () => fit(found, unheard) };
+
+  // A dry run, so that what the format cannot hold is known before anything is written.
+  const warnings: ImageWarning[] = [];
+  for (const _ of fit(found, (message) => warnings.push({ message })));
+  if (bootconfig && !isCpio) warnings.push({ message: "tar cannot hold the bootconfig; cpio can" });
+
+  function* chunks(): Chunks {
+    let written = 0;
+    for (const chunk of rechunk(formatted(fs, settings, members), CHUNK_BYTES)) {
+      written += chunk.length;
       if (chunk.length > 0) yield chunk;
     }
+    if (bootconfig && isCpio) yield packBootconfig(bootconfig, written);
   }
-  return [{ warnings, [Symbol.iterator]: chunks }, names];
+  return [{ warnings, [Symbol.iterator]: chunks }, members];
 }
 
 /**
  * Makes an archive of the whole filesystem. The same tree always gives the same bytes, whatever
  * the order it was made in. Leave the filesystem alone until the last chunk has been taken.
+ *
+ * As `cpio.gz`, microcode and ACPI tables under `/kernel` go uncompressed in front, where Linux
+ * looks for them.
  *
  * @throws {InputError} If a file is too large for the format.
  *

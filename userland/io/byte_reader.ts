@@ -32,6 +32,10 @@ export class ByteReader {
     return this.bytes.subarray(this.at, this.at + length);
   }
 
+  async atEnd(): Promise<boolean> {
+    return (await this.peek(1)).length === 0;
+  }
+
   /** The next `length` bytes, good until the next call. `what` names them if they are missing. */
   async take(length: number, what: string): Promise<Uint8Array> {
     const taken = await this.peek(length);
@@ -43,7 +47,7 @@ export class ByteReader {
   /** As `take`, in whatever pieces are to hand. */
   async *pieces(length: number, what: string): AsyncGenerator<Uint8Array, void> {
     for (let left = length; left > 0;) {
-      if ((await this.peek(1)).length === 0) throw cutShort(what);
+      if (await this.atEnd()) throw cutShort(what);
       const piece = this.bytes.subarray(this.at, this.at + left);
       this.at += piece.length;
       left -= piece.length;
@@ -57,11 +61,16 @@ export class ByteReader {
 
   /** Passes over bytes for as long as they satisfy `test`. Returns whether any others follow. */
   async skipWhile(test: (byte: number) => boolean): Promise<boolean> {
-    while ((await this.peek(1)).length > 0) {
+    while (!await this.atEnd()) {
       while (this.at < this.bytes.length && test(this.bytes[this.at])) this.at++;
       if (this.at < this.bytes.length) return true;
     }
     return false;
+  }
+
+  /** Passes over padding. Returns whether anything else follows. */
+  skipZeros(): Promise<boolean> {
+    return this.skipWhile((byte) => byte === 0);
   }
 }
 
@@ -78,4 +87,13 @@ export function paddingFor(length: number, unit: number): number {
 export function untilNul(bytes: Uint8Array): Uint8Array {
   const end = bytes.indexOf(0);
   return end < 0 ? bytes : bytes.subarray(0, end);
+}
+
+export function startsWith(bytes: Uint8Array, magic: ArrayLike<number>): boolean {
+  for (let i = 0; i < magic.length; i++) if (bytes[i] !== magic[i]) return false;
+  return true;
+}
+
+export function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length);
 }

@@ -1,7 +1,14 @@
 // Writing and reading archives, in the library.
 import { Buffer } from "node:buffer";
 import { constants, gunzipSync, gzipSync } from "node:zlib";
-import { assert, assertEquals, assertLess, assertRejects, assertThrows } from "@std/assert";
+import {
+  assert,
+  assertEquals,
+  assertLess,
+  assertMatch,
+  assertRejects,
+  assertThrows,
+} from "@std/assert";
 import { type FsCalls, InputError, Machine } from "@kernlet/kernlet";
 import {
   type ArchiveFormat,
@@ -167,12 +174,13 @@ Deno.test("hard links are not joined across parts that use the same inode number
 });
 
 Deno.test("what is not an archive, or is packed otherwise, is refused by name", async () => {
-  const zstd = Buffer.from([0x28, 0xb5, 0x2f, 0xfd, 1]), early = holding({ "/a": "" }, "cpio");
+  const lz4 = Buffer.from([0x02, 0x21, 0x4c, 0x18, 1]);
+  const early = holding({ "/a": "" }, "cpio");
   const cases: [Uint8Array | string, string][] = [
     ["", "it is empty"],
     ["initrd.img", "it is not a cpio or tar archive"],
-    [Buffer.from("fd377a585a00", "hex"), "it is compressed with xz"],
-    [Buffer.concat([early, zstd]), "the part from byte 512 (tail -c +513) is compressed with zstd"],
+    ["BZh91AY", "it is compressed with bzip2"],
+    [Buffer.concat([early, lz4]), "the part from byte 512 (tail -c +513) is compressed with lz4"],
     [gzipSync("some text"), "what the gzip data holds at byte 0 is not a cpio or tar"],
     [rawTar(["a", "1", "b"]), `hard link to "/b", which is missing`],
     [rawTar(["a", "M"]), `the tar type "M"`],
@@ -200,7 +208,7 @@ Deno.test("dots, absolute names and symbolic links all stay inside the image", a
   ]);
 });
 
-Deno.test("an archive that is cut short is refused, and damage is never a crash", async () => {
+Deno.test("an archive that is cut short never passes in silence, and damage is never a crash", async () => {
   const fs = awkwardFs();
   fs.writeFile("/bin/busybox", "small");
   fs.setxattr("/short", "user.note", "text");
@@ -209,7 +217,8 @@ Deno.test("an archive that is cut short is refused, and damage is never a crash"
     const end = format.endsWith(".gz") ? bytes.length : bytes.findLastIndex((byte) => byte !== 0);
     for (const number of random.subarray(0, 60)) {
       const cut = bytes.subarray(0, number % end);
-      await assertRejects(() => loadArchive(emptyFs(), cut), InputError);
+      const outcome = await loadArchive(emptyFs(), cut).then(([warning]) => warning, (e) => e);
+      assertMatch(outcome.message, cut.length < 512 ? /cut short|not a cpio/ : /cut short/);
     }
     for (const number of random) {
       const damaged = Buffer.from(bytes);

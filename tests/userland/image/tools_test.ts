@@ -52,7 +52,8 @@ for (const [tool, format, list, extract] of READERS) {
       bytesOf(fs, { format, sourceDateEpoch: 1e9 }),
     );
     const listing = String(stdout);
-    assertEquals([listing.trimEnd().split("\n").length, stderr], [pathsOf(fs).length, ""]);
+    const entries = pathsOf(fs).length + Number(format.startsWith("cpio"));
+    assertEquals([listing.trimEnd().split("\n").length, stderr], [entries, ""]);
     assertMatch(listing, /^crw------- .* 5, *1 .*2001.* dev\/console$/m);
     assertMatch(listing, /^brw-r----- .* 4095, *1048575 .* dev\/wide$/m);
     assertMatch(listing, /^-rw-r--r-- .*4000000000[ /]+3000000 +5 .* données\/日本 語$/m);

@@ -1,11 +1,14 @@
 /** The gzip wrapper (RFC 1952). */
-import type { ByteReader } from "../byte_reader.ts";
+import { type ByteReader, viewOf } from "../byte_reader.ts";
 import { BLOCK_BYTES, Deflater } from "./deflate.ts";
 import { damaged, GZIP_DATA, inflate } from "./inflate.ts";
 
 /** No name and no time, and the system is always Unix. */
 const HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
-const HAS_CHECK = 2, HAS_EXTRA = 4, HAS_NAME = 8, HAS_COMMENT = 16;
+const HAS_CHECK = 2;
+const HAS_EXTRA = 4;
+const HAS_NAME = 8;
+const HAS_COMMENT = 16;
 
 /** Four tables of 256, for a byte with 0 to 3 more after it. */
 const CRC = new Int32Array(1024);
@@ -24,10 +27,6 @@ function crc32(before: number, bytes: Uint8Array): number {
   }
   for (; at < bytes.length; at++) crc = CRC[(crc ^ bytes[at]) & 0xff] ^ crc >>> 8;
   return ~crc;
-}
-
-function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
-  return new DataView(buffer, byteOffset, length);
 }
 
 export function isGzip(head: Uint8Array): boolean {

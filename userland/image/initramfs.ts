@@ -1,0 +1,130 @@
+/**
+ * Merges the cpio archives of one file, as Linux does at boot (init/initramfs.c). It removes what
+ * has an entry's name only if the type differs, makes the same calls whether or not they fail, and
+ * goes on. What an earlier source made is no part of this, and is simply replaced.
+ */
+import { quote } from "../../kernel/base/text.ts";
+import { major, minor } from "../../fs/constants.ts";
+import { typeName } from "../../fs/inode.ts";
+import type { Status } from "../../fs/inspect.ts";
+import { codeOf, ifPresent } from "./calls.ts";
+import { isEarly } from "./early.ts";
+import type { Entry } from "./entry.ts";
+import type { Filler } from "./filler.ts";
+
+/** How a call fails when the path leads to no directory. */
+const NO_PARENT: readonly unknown[] = ["ENOENT", "ENOTDIR", "ELOOP"];
+
+export class Initramfs {
+  /** The inodes that it has made, and whether each has had an entry of its own. */
+  readonly #own = new Map<number, boolean>();
+  /** The first name of each file that has several, since the last trailer. */
+  readonly #linked = new Map<string, { readonly path: string; readonly ino: number }>();
+
+  constructor(readonly filler: Filler) {
+    filler.onParentMade = (path) => this.#own.set(filler.fs.lstat(path).ino, false);
+  }
+
+  /** `identity` is the same for all the names of a file that has several. */
+  add(entry: Entry, identity: string | undefined): void {
+    const { filler } = this;
+    const first = this.#firstName(identity);
+    try {
+      const isNew = first === undefined && filler.create(entry);
+      if (!isNew && !this.#merge(entry, first)) return;
+    } catch (error) {
+      if (!NO_PARENT.includes(codeOf(error))) throw error;
+      return filler.warn(`${quote(entry.path)} is left out: ${(error as Error).message}`);
+    }
+    const { ino } = filler.fs.lstat(entry.path);
+    this.#own.set(ino, true);
+    if (identity && first === undefined) this.#linked.set(identity, { path: entry.path, ino });
+  }
+
+  /** An entry of no type makes nothing, but its name is cleared for it all the same. */
+  addTypeless(path: string): void {
+    const { filler } = this;
+    const former = ifPresent(() => filler.fs.lstat(path));
+    const goes = former !== undefined && this.#own.has(former.ino) && !this.#stays(path, former);
+    if (goes) filler.remove(path);
+    filler.warn(`${quote(path)} has no file type, and is ${goes ? "removed" : "left out"}`);
+  }
+
+  /** After a trailer, inode numbers start afresh. */
+  endArchive(): void {
+    this.#linked.clear();
+  }
+
+  #firstName(identity: string | undefined): string | undefined {
+    const first = identity === undefined ? undefined : this.#linked.get(identity);
+    const isThere = first && ifPresent(() => this.filler.fs.lstat(first.path))?.ino === first.ino;
+    return isThere ? first.path : undefined;
+  }
+
+  #stays(path: string, former: Status): boolean {
+    return former.type === "dir" && this.filler.isInUse(path);
+  }
+
+  /** Returns whether the entry has its name now. */
+  #merge(entry: Entry, first: string | undefined): boolean {
+    const { filler } = this;
+    const { path, type } = entry;
+    const found = ifPresent(() => filler.fs.lstat(path));
+    const former = found && this.#own.has(found.ino) ? found : undefined;
+    if (former && type !== "dir" && this.#stays(path, former)) {
+      this.#missDirectory(entry, first);
+      return false;
+    }
+    if (first !== undefined) {
+      filler.link(first, path);
+      // Writers differ on which of the names carries the data.
+      if (entry.source) filler.overwrite(entry);
+      else if (type === "reg") filler.describe(entry);
+    } else if (former?.type === type && type !== "lnk") this.#update(entry, former);
+    else filler.put(entry);
+    return true;
+  }
+
+  /** The entry cannot be made, but the calls that follow its making reach the directory. */
+  #missDirectory(entry: Entry, first: string | undefined): void {
+    const { filler } = this;
+    const { path, type, uid, gid } = entry;
+    let taken = "";
+    if (type === "lnk") {
+      filler.fs.lchown(path, uid, gid);
+      taken = ", but takes its owner";
+    } else if (type !== "reg" && first === undefined) {
+      filler.describe({ ...entry, mtime: undefined });
+      taken = ", but takes its owner and mode";
+    }
+    filler.warn(
+      `${quote(path)} is a directory that is in use; as at boot, it does not become ` +
+        `${typeName(type)}${taken}`,
+    );
+  }
+
+  /** The inode stays, so all its names change. */
+  #update(entry: Entry, former: Status): void {
+    const { filler } = this;
+    const { path, type, rdev = 0 } = entry;
+    if (type === "reg") {
+      if (former.size > 0 && isEarly(path)) {
+        filler.warn(
+          `${quote(path)} comes twice; Linux loads the first early, and the last is kept`,
+        );
+      }
+      return filler.overwrite(entry);
+    }
+    if (rdev !== former.rdev) {
+      filler.warn(
+        `${quote(path)} exists; as at boot, it stays ${major(former.rdev)}:${
+          minor(former.rdev)
+        }, ` +
+          `not ${major(rdev)}:${minor(rdev)}`,
+      );
+    }
+    // Linux dates directories at the very end, last entry first, so the first entry's time stays.
+    const keepsTime = type === "dir" && this.#own.get(former.ino);
+    filler.describe(keepsTime ? { ...entry, mtime: undefined } : entry);
+  }
+}
