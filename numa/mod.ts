@@ -4,7 +4,7 @@
  * @module
  */
 export type { CostOptions } from "../kernel/hardware/costs.ts";
-export type { BusyReason, SkipReason } from "../kernel/memory/move.ts";
+export type { BusyReason, SkipReason } from "../kernel/memory/movable.ts";
 export type {
   MachineNode,
   NodeDescription,

@@ -1,7 +1,8 @@
 /** NUMA's share of a machine, and of a process. */
-import type { AddressSpace } from "../kernel/memory/address_space.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import type { MoveRequest, Sharers } from "../kernel/memory/move.ts";
+import type { AddressSpace } from "../kernel/memory/address_space.ts";
+import type { Sharers } from "../kernel/memory/movable.ts";
+import type { MoveRequest } from "../kernel/memory/move.ts";
 import type { Process } from "../kernel/process.ts";
 import { Counters } from "./irix/counters.ts";
 import type { Handles } from "./irix/handles.ts";

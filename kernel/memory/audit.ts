@@ -5,12 +5,13 @@
  * Operations in flight hold frames and locks that nothing here can account for. So those two are
  * checked only when the kernel is at rest; all else must hold between any two steps.
  */
+import { hex } from "../base/text.ts";
+import type { Kernel } from "../kernel.ts";
 import type { AddressSpace } from "./address_space.ts";
 import { NO_FRAME } from "./frames.ts";
-import type { Kernel } from "../kernel.ts";
+import { ownsFrame } from "./install.ts";
 import { PROT_NONE, PROT_WRITE } from "./mman.ts";
-import { ACCESS, CAN_WRITE, NO_ENTRY } from "./page_table.ts";
-import { hex } from "../base/text.ts";
+import { ACCESS, CAN_WRITE, NO_ENTRY, WIRED } from "./page_table.ts";
 
 /** Thrown by `machine.audit()`. It means a bug in kernlet, not in the script. */
 export class AuditError extends Error {
@@ -100,6 +101,9 @@ function auditSpace(space: AddressSpace): number {
       !region.shared && flags & CAN_WRITE && (frames.uses(frame) !== 1 || frames.hasSlot(frame))
     ) {
       complain("is private and writable, but its frame is not its own");
+    }
+    if (!region.shared && flags & WIRED && !ownsFrame(space, region, frame)) {
+      complain("is private and wired, but a store would part it from its frame");
     }
   }
   return mappings;

@@ -3,17 +3,18 @@
  * work. Others may run meanwhile, so it installs the result only if what it saw still stands,
  * and otherwise starts again.
  */
-import type { Region } from "./address_space.ts";
 import type { FaultEvent } from "../base/events.ts";
 import { cause, Failure, type Result } from "../base/failure.ts";
-import { NO_FRAME } from "./frames.ts";
-import { PAGE_LOCK, RMAP_LOCK, SPACE_LOCK } from "../sched/locks.ts";
-import { PROT_NONE, PROT_WRITE } from "./mman.ts";
-import type { Op, Wait } from "../sched/op.ts";
-import { ACCESS, CAN_READ, WIRED } from "./page_table.ts";
-import { allocatePage, governingPolicy } from "./placement.ts";
-import type { Process } from "../process.ts";
 import { hex } from "../base/text.ts";
+import type { Process } from "../process.ts";
+import { PAGE_LOCK, RMAP_LOCK, SPACE_LOCK } from "../sched/locks.ts";
+import type { Op, Wait } from "../sched/op.ts";
+import type { AddressSpace, Region } from "./address_space.ts";
+import { NO_FRAME } from "./frames.ts";
+import { install, mapCopy, ownsFrame, permits, type Sighting } from "./install.ts";
+import { ACCESS, CAN_READ } from "./page_table.ts";
+import { allocatePage } from "./placement.ts";
+import { swapIn } from "./swap.ts";
 
 const unmapped = cause(
   "SIGSEGV",
@@ -32,58 +33,116 @@ const pastEnd = cause(
   (address: number, size: number) =>
     `the page at ${hex(address)} lies past the end of a file of ${size} bytes`,
 );
-const refusedByFile = cause("SIGBUS", "file-refused", (why: string) => why);
-
 /** Makes `page` accessible. When this returns, the access can be made at once. */
 export function* fault(caller: Process, page: number, write: boolean): Op<Failure | undefined> {
-  const { kernel, space } = caller, { frames, locks } = kernel;
+  const { space } = caller;
   while (!space.entries.allows(space.find(page), write)) {
-    const source = sourceFrame(caller, page);
-    const wait = locks.count === 0 ? undefined : obstacle(caller, source);
-    if (wait !== undefined) {
+    const wait = obstacle(space, page);
+    if (wait) {
       yield wait;
       continue;
     }
-    const region = permittingRegion(caller, page, write);
-    if (region instanceof Failure) return region;
-    if (source !== NO_FRAME && frames.isSwapped(source)) {
-      const failure = yield* swapIn(caller, region, page, source);
-      if (failure) return failure;
-      continue;
-    }
-
-    const flags = space.flagsAt(page), { version } = space;
-    const kind = source === NO_FRAME
-      ? "zero"
-      : write && !ownsFrame(caller, region, source)
-      ? "copy"
-      : "map";
-    // A page that only lacks permission needs no lock: nothing about it takes time.
-    const locksPage = source !== NO_FRAME && (kind === "copy" || flags === 0);
-    if (locksPage) {
-      locks.tryLock(PAGE_LOCK, source, "fault");
-      frames.hold(source);
-    }
-    try {
-      if (kernel.actor.stepping && (locksPage || kind === "zero")) {
-        yield { step: `fault:${kind}` };
-        const stands = space.version === version && space.flagsAt(page) === flags &&
-          sourceFrame(caller, page) === source &&
-          permittingRegion(caller, page, write) === region &&
-          !locks.isHeld(SPACE_LOCK, space.id) && !locks.isHeld(RMAP_LOCK, source);
-        if (!stands) continue;
-      }
-      const failure = install(caller, region, page, source, write);
-      if (failure) return failure;
-      served(caller, page, kind);
-    } finally {
-      if (locksPage) {
-        locks.unlock(PAGE_LOCK, source);
-        frames.release(source);
-      }
-    }
+    const seen = lookUp(space, page, write);
+    if (seen instanceof Failure) return seen;
+    const inSwap = seen.source !== NO_FRAME && space.kernel.frames.isSwapped(seen.source);
+    const failure = yield* inSwap ? readBack(caller, seen) : serve(caller, seen);
+    if (failure) return failure;
   }
   return undefined;
+}
+
+/** A wait for the first lock that keeps a fault from starting, if one does. */
+export function obstacle(space: AddressSpace, page: number): Wait | undefined {
+  const { locks } = space.kernel;
+  if (locks.count === 0) return undefined;
+  const frame = sourceFrame(space, page);
+  if (locks.isHeld(SPACE_LOCK, space.id)) return locks.waitFor(SPACE_LOCK, space.id);
+  if (locks.isHeld(PAGE_LOCK, frame)) return locks.waitFor(PAGE_LOCK, frame);
+  if (locks.isHeld(RMAP_LOCK, frame)) return locks.waitFor(RMAP_LOCK, frame);
+  return undefined;
+}
+
+function lookUp(space: AddressSpace, page: number, write: boolean): Result<Sighting> {
+  const { pageSize } = space.kernel;
+  const region = space.regions.at(page);
+  if (region === undefined) return unmapped(page * pageSize);
+  if (!permits(region, write)) return protectedPage(page * pageSize, write);
+  if (liesPastEnd(region, page)) return pastEnd(page * pageSize, region.object!.size);
+  const source = sourceFrame(space, page);
+  return { space, page, write, region, source, flags: space.flagsAt(page), version: space.version };
+}
+
+/** The recheck: a fault may install its result only if it would see the same, and may start, now. */
+function stillStands({ space, page, region, source, flags, version }: Sighting): boolean {
+  const { locks } = space.kernel;
+  if (space.version !== version) return false;
+  if (space.flagsAt(page) !== flags) return false;
+  if (sourceFrame(space, page) !== source) return false;
+  if (liesPastEnd(region, page)) return false;
+  if (locks.isHeld(SPACE_LOCK, space.id)) return false;
+  return !locks.isHeld(RMAP_LOCK, source);
+}
+
+function* readBack(caller: Process, { region, page, source }: Sighting): Op<Failure | undefined> {
+  return (yield* swapIn(caller, region, page, source)) ?? served(caller, page, "swap-in");
+}
+
+/** Makes, maps or copies the page. If what was seen no longer stands, it does nothing. */
+function* serve(caller: Process, seen: Sighting): Op<Failure | undefined> {
+  const { frames, locks, actor } = caller.kernel;
+  const { page, source } = seen;
+  const kind = kindOf(seen);
+  if (kind === "map" && seen.flags !== 0) return permitAgain(caller, seen);
+
+  if (source !== NO_FRAME) {
+    locks.tryLock(PAGE_LOCK, source, "fault", seen);
+    frames.hold(source);
+  }
+  try {
+    if (actor.stepping) yield { step: `fault:${kind}` };
+    if (!stillStands(seen)) return undefined;
+    return install(caller, seen) ?? served(caller, page, kind);
+  } finally {
+    if (source !== NO_FRAME) {
+      locks.unlock(PAGE_LOCK, source);
+      frames.release(source);
+    }
+  }
+}
+
+function kindOf({ space, region, source, write }: Sighting): "zero" | "copy" | "map" {
+  if (source === NO_FRAME) return "zero";
+  return write && !ownsFrame(space, region, source) ? "copy" : "map";
+}
+
+/** A page that only lacks permission needs no lock: nothing about it takes time. */
+function permitAgain(caller: Process, seen: Sighting): Failure | undefined {
+  const failure = install(caller, seen);
+  if (failure) return failure;
+  served(caller, seen.page, "map");
+  caller.kernel.watcher?.refaulted?.(caller, seen.page);
+  return undefined;
+}
+
+/** Faults a page in as a store would where that is private and allowed, else as a load would. */
+export function faultIn(caller: Process, page: number): Op<Failure | undefined> {
+  const region = caller.space.regions.at(page);
+  return fault(caller, page, region !== undefined && !region.shared && permits(region, true));
+}
+
+/** As `faultIn`, and makes a private page the caller's own, so that no later store need copy it. */
+export function* faultInAsOwn(caller: Process, page: number): Op<Failure | undefined> {
+  const { space } = caller;
+  for (;;) {
+    const failure = yield* faultIn(caller, page);
+    if (failure) return failure;
+    const region = space.regions.at(page)!;
+    const source = space.frameAt(page);
+    if (ownsFrame(space, region, source)) return undefined;
+    const wait = obstacle(space, page);
+    if (wait === undefined) return mapCopy(caller, region, page, source, CAN_READ);
+    yield wait;
+  }
 }
 
 /**
@@ -109,143 +168,19 @@ export function faultAtOnce(caller: Process, page: number, entry: number, write:
   return frame;
 }
 
-function permits({ protection }: Region, write: boolean): boolean {
-  return write ? (protection & PROT_WRITE) !== 0 : protection !== PROT_NONE;
+function liesPastEnd({ object, bias }: Region, page: number): boolean {
+  return object !== undefined && (page + bias) * object.kernel.pageSize >= object.size;
 }
 
 /** The frame that holds the page's bytes now: the mapped one, or else its object's. */
-function sourceFrame({ space }: Process, page: number): number {
+function sourceFrame(space: AddressSpace, page: number): number {
   const mapped = space.frameAt(page);
   if (mapped !== NO_FRAME) return mapped;
   const region = space.regions.at(page);
   return region?.object?.frameAt(page + region.bias) ?? NO_FRAME;
 }
 
-function obstacle({ kernel: { locks }, space }: Process, frame: number): Wait | undefined {
-  if (locks.isHeld(SPACE_LOCK, space.id)) return locks.waitFor(SPACE_LOCK, space.id);
-  if (locks.isHeld(PAGE_LOCK, frame)) return locks.waitFor(PAGE_LOCK, frame);
-  if (locks.isHeld(RMAP_LOCK, frame)) return locks.waitFor(RMAP_LOCK, frame);
-  return undefined;
-}
-
-function permittingRegion(
-  { kernel, space }: Process,
-  page: number,
-  write: boolean,
-): Result<Region> {
-  const region = space.regions.at(page), address = page * kernel.pageSize;
-  if (region === undefined) return unmapped(address);
-  if (!permits(region, write)) return protectedPage(address, write);
-  const { object, bias } = region;
-  return object && (page + bias) * kernel.pageSize >= object.size
-    ? pastEnd(address, object.size)
-    : region;
-}
-
-/** Whether a store may go to `frame` itself. The last user of a private page needs no copy. */
-function ownsFrame({ kernel: { frames } }: Process, region: Region, frame: number): boolean {
-  return region.shared ||
-    (frame !== NO_FRAME && !frames.hasSlot(frame) && frames.uses(frame) === 1);
-}
-
-function install(
-  caller: Process,
-  region: Region,
-  page: number,
-  source: number,
-  write: boolean,
-): Failure | undefined {
-  const { kernel, space } = caller, { entries, frames } = kernel, { object } = region;
-  let frame = object === undefined ? source : objectFrame(caller, region, page, source, write);
-  if (typeof frame !== "number") return frame;
-
-  const fresh = write
-    ? !ownsFrame(caller, region, frame)
-    : frame === NO_FRAME && !kernel.dialect.zeroPage;
-  if (fresh) {
-    const copy = allocatePage(caller, region, page);
-    if (typeof copy !== "number") return copy;
-    if (frame !== NO_FRAME) kernel.contents.copy(frame, copy);
-    frame = copy;
-  }
-
-  // A file's page faults on its first store even so: the file must find it disk blocks.
-  const writable = write ||
-    ((region.protection & PROT_WRITE) !== 0 && object?.backing === undefined &&
-      ownsFrame(caller, region, frame));
-  const entry = space.ensure(page), old = entries.flagsOf(entry);
-  const access = writable ? ACCESS : CAN_READ;
-  if (old !== 0 && !fresh) entries.setFlags(entry, old | access);
-  else {
-    if (old !== 0) entries.unmap(entry);
-    entries.map(entry, frame, old & WIRED | access);
-  }
-  if (fresh) frames.release(frame);
-  else if (frame !== NO_FRAME) governingPolicy(caller, region, page).adopt?.(caller, frame);
-  if (!write && old === 0 && object !== undefined) mapNeighbours(caller, region, page);
-  return undefined;
-}
-
-/** The frame for a page of a file or of shared memory: `source`, or a new one in the object. */
-function objectFrame(
-  caller: Process,
-  region: Region,
-  page: number,
-  source: number,
-  write: boolean,
-): Result<number> {
-  const object = region.object!, { pageSize } = caller.kernel, index = page + region.bias;
-  const start = index * pageSize, end = Math.min(start + pageSize, object.size);
-  const refusal = object.backing?.refusesFault(start, end, write && region.shared);
-  if (refusal) return refusedByFile(refusal.explain());
-  const frame = source || object.populate(caller, index, region, page);
-  if (write && region.shared && typeof frame === "number") object.backing?.dirtied(start, end);
-  return frame;
-}
-
-/** Linux's fault-around: a read also maps the object's resident pages nearby, within 2 MiB. */
-function mapNeighbours({ kernel, space }: Process, region: Region, page: number): void {
-  const { entries, frames, locks, dialect: { faultAroundPages } } = kernel;
-  const first = Math.max(page - page % faultAroundPages, region.first);
-  const end = Math.min(first + faultAroundPages, region.end, page - page % 512 + 512);
-  for (let near = first; near < end; near++) {
-    const index = near + region.bias, frame = region.object!.frameAt(index);
-    if (frame === NO_FRAME || space.flagsAt(near) !== 0 || frames.isSwapped(frame)) continue;
-    if (locks.isHeld(PAGE_LOCK, frame) || locks.isHeld(RMAP_LOCK, frame)) continue;
-    if (index * kernel.pageSize < region.object!.size) {
-      entries.map(space.ensure(near), frame, CAN_READ);
-    }
-  }
-}
-
-/** Reads a page back from swap into a new frame, for all who share it. Its locks must be free. */
-function* swapIn(
-  caller: Process,
-  region: Region,
-  page: number,
-  swapped: number,
-): Op<Failure | undefined> {
-  const { kernel } = caller, { frames, locks } = kernel;
-  const frame = allocatePage(caller, region, page);
-  if (frame instanceof Failure) return frame;
-  frames.hold(swapped);
-  locks.tryLock(PAGE_LOCK, swapped, "swap-in");
-  try {
-    yield { step: "swap-in:read", untilNs: kernel.nowNs + kernel.costs.diskNs };
-    yield* locks.lock(RMAP_LOCK, swapped, "swap-in");
-    kernel.entries.retarget(swapped, frame);
-    kernel.watcher?.moved(frame);
-    locks.unlock(RMAP_LOCK, swapped);
-    served(caller, page, "swap-in");
-    return undefined;
-  } finally {
-    locks.unlock(PAGE_LOCK, swapped);
-    frames.release(swapped);
-    frames.release(frame);
-  }
-}
-
-function served(caller: Process, page: number, kind: FaultEvent["kind"]): void {
+function served(caller: Process, page: number, kind: FaultEvent["kind"]): undefined {
   const { kernel } = caller;
   kernel.faults++;
   caller.charge(kernel.costs.faultNs);
@@ -254,7 +189,7 @@ function served(caller: Process, page: number, kind: FaultEvent["kind"]): void {
 
 function announce(caller: Process, page: number, kind: FaultEvent["kind"]): void {
   const { kernel } = caller;
-  const node = kernel.nodeIdOf(sourceFrame(caller, page));
+  const node = kernel.nodeIdOf(sourceFrame(caller.space, page));
   kernel.events.post({
     type: "fault",
     timeNs: kernel.nowNs,

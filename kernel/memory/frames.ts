@@ -231,14 +231,13 @@ export class Frames extends Rows {
     words[frame + CACHED_BY] = 0;
   }
 
-  /** Hands a page's bytes, slot, counters and `mappings` entries over to the fresh frame `to`. */
+  /** Hands a page's slot, counters and `mappings` entries over to the fresh frame `to`. */
   handOver(from: number, to: number, mappings: number): void {
     const { words } = this;
-    words[to + STATE] |= words[from + STATE] & BUFFERED;
-    words[from + STATE] = words[from + STATE] & ~BUFFERED | REPLACED;
+    words[from + STATE] |= REPLACED;
     words[to + USES] = mappings;
     words[from + USES] -= mappings;
-    for (let i = RMAP; i < WIDTH; i++) {
+    for (let i = RMAP; i <= SLOT; i++) {
       words[to + i] = words[from + i];
       words[from + i] = 0;
     }

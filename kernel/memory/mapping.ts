@@ -1,7 +1,11 @@
 /** The calls that shape an address space: mmap, munmap and madvise. */
-import type { AddressSpace, MappedFile } from "./address_space.ts";
 import { badArgument, cause, Failure, type Result } from "../base/failure.ts";
-import { SPACE_LOCK } from "../sched/locks.ts";
+import type { Range } from "../base/range_map.ts";
+import { hex } from "../base/text.ts";
+import type { Process } from "../process.ts";
+import { SPACE_LOCK, WIRING_LOCK } from "../sched/locks.ts";
+import type { Op, Step } from "../sched/op.ts";
+import type { AddressSpace, MappedFile } from "./address_space.ts";
 import {
   MADV_DONTNEED,
   MAP_FIXED,
@@ -12,12 +16,8 @@ import {
   PROT_READ,
   PROT_WRITE,
 } from "./mman.ts";
-import type { Op, Step } from "../sched/op.ts";
 import { PageObject } from "./page_object.ts";
 import { WIRED } from "./page_table.ts";
-import type { Process } from "../process.ts";
-import type { Range } from "../base/range_map.ts";
-import { hex } from "../base/text.ts";
 import { awaitReverseMaps, unmapPages } from "./unmap.ts";
 
 export const unaligned = cause(
@@ -179,7 +179,9 @@ export function* madvise(
   if (range instanceof Failure) return range;
   // The lower values are hints about read-ahead, which change nothing here.
   if (advice !== MADV_DONTNEED) return findHole(caller, range);
-  return yield* withSpaceLock(space, dropPages(caller, range));
+  // Nothing may be wired between the check that it is not, and its dropping.
+  const dropping = withSpaceLock(space, dropPages(caller, range));
+  return yield* caller.kernel.locks.under(WIRING_LOCK, space.id, "unmapping", dropping);
 }
 
 function* dropPages(caller: Process, range: Range): Op<Failure | void> {

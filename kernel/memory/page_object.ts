@@ -2,16 +2,16 @@
  * Pages that exist apart from any address: a file's data, or shared anonymous memory. This is
  * where the filesystem meets the page core, and why write() and a shared mapping see each other.
  */
-import type { AddressSpace, Region } from "./address_space.ts";
 import { Failure, type Result } from "../base/failure.ts";
-import { NO_FRAME } from "./frames.ts";
+import type { Range, RangeMap } from "../base/range_map.ts";
 import type { Kernel } from "../kernel.ts";
+import type { Process } from "../process.ts";
 import type { Op } from "../sched/op.ts";
+import type { AddressSpace, Region } from "./address_space.ts";
+import { NO_FRAME } from "./frames.ts";
 import { CAN_WRITE, PageTable } from "./page_table.ts";
 import { allocatePage } from "./placement.ts";
 import type { Policy } from "./policy.ts";
-import type { Process } from "../process.ts";
-import type { Range, RangeMap } from "../base/range_map.ts";
 import { awaitReverseMaps, discardPages, unmapPages } from "./unmap.ts";
 
 /** Supplies a file's bytes when they are wanted, so that they need not be in memory. */
@@ -130,7 +130,9 @@ export class PageObject {
       // No fault can map these pages again, but a fork may copy mappings while this sleeps.
       for (let mapped; (mapped = this.#mappingsFrom(kept)).length > 0;) {
         if (kernel.actor.stepping) yield { step: "truncate:unmap" };
-        for (const [space, first, end] of mapped) yield* unmapPages(space, first, end, this);
+        for (const [space, first, end] of mapped) {
+          yield* unmapPages(space, first, end, (page) => this.#indexAt(space, page) >= kept);
+        }
       }
     } finally {
       // The size has changed, so even a call that is abandoned must see the rest through.
@@ -148,6 +150,12 @@ export class PageObject {
     if (slots.leafCount > 0) return;
     kernel.objects.delete(slots);
     this.slots = undefined;
+  }
+
+  /** Which of its pages an address maps now, or -1. */
+  #indexAt(space: AddressSpace, page: number): number {
+    const region = space.regions.at(page);
+    return region?.object === this ? page + region.bias : -1;
   }
 
   /** The address ranges where pages from `index` on are present. */

@@ -8,8 +8,8 @@
  *
  * An entry's number is good only until the next yield, since an empty leaf is given back.
  */
-import { type Frames, NO_FRAME } from "./frames.ts";
 import { Rows } from "../base/rows.ts";
+import { type Frames, NO_FRAME } from "./frames.ts";
 
 /** No entry. Its words read as zero, so it needs no test of its own. */
 export const NO_ENTRY = 0;
@@ -92,13 +92,15 @@ export class Entries extends Rows {
   }
 
   revokeAll(frame: number, access: number): void {
-    for (
-      let entry = this.frames.firstMapping(frame);
-      entry !== NO_ENTRY;
-      entry = this.nextMapping(entry)
-    ) {
-      this.revoke(entry, access);
-    }
+    for (const entry of this.mappingsOf(frame)) this.revoke(entry, access);
+  }
+
+  /** A frame's reverse map. */
+  mappingsOf(frame: number): number[] {
+    const found: number[] = [];
+    let entry = this.frames.firstMapping(frame);
+    for (; entry !== NO_ENTRY; entry = this.nextMapping(entry)) found.push(entry);
+    return found;
   }
 
   nextMapping(entry: number): number {
@@ -149,7 +151,7 @@ export class Entries extends Rows {
     this.frames.freeIfIdle(frame);
   }
 
-  /** Moves a page into the fresh frame `to`: every mapping, its slot, and all that `from` has of it. */
+  /** Points every mapping of a page, and its slot, at the frame `to`, which has its bytes. */
   retarget(from: number, to: number): void {
     const { words, frames } = this;
     let mappings = 0;

@@ -1,11 +1,11 @@
 /** The one allocator. Every new page, in any dialect, gets its frame here. */
-import type { Region } from "./address_space.ts";
 import { cause, type Result } from "../base/failure.ts";
-import type { Kernel } from "../kernel.ts";
-import type { Policy } from "./policy.ts";
-import type { Process } from "../process.ts";
-import { NO_NODE } from "../hardware/topology.ts";
 import { formatIds } from "../base/units.ts";
+import { NO_NODE } from "../hardware/topology.ts";
+import type { Kernel } from "../kernel.ts";
+import type { Process } from "../process.ts";
+import type { Region } from "./address_space.ts";
+import type { Policy } from "./policy.ts";
 
 const outOfMemory = cause("ENOMEM", "out-of-memory", ({ topology, frames }: Kernel) => {
   const roomy = topology.nodes.filter((_, node) => frames.hasRoom(node)).map((node) => node.id);
@@ -25,16 +25,18 @@ export function governingPolicy(caller: Process, region: Region | undefined, pag
   return (region && policyAt(region, page)) ?? caller.policy ?? caller.kernel.defaultPolicy;
 }
 
-/** Allocates a frame of zeros for `page`. The caller holds it. */
+/** Allocates a frame of zeros for `page`, where its policy says or on `only`. The caller holds it. */
 export function allocatePage(
   caller: Process,
   region: Region | undefined,
   page: number,
+  only = NO_NODE,
 ): Result<number> {
+  const { kernel } = caller;
   const policy = governingPolicy(caller, region, page);
-  const node = policy.place(caller, page);
-  if (node === NO_NODE) return outOfMemory(caller.kernel);
-  const frame = caller.kernel.frames.allocate(node);
+  const node = only === NO_NODE ? policy.place(caller, page) : only;
+  if (node === NO_NODE || !kernel.frames.hasRoom(node)) return outOfMemory(kernel);
+  const frame = kernel.frames.allocate(node);
   policy.adopt?.(caller, frame);
   return frame;
 }

@@ -16,6 +16,8 @@ export interface Watcher {
   missed(caller: Process, frame: number, page: number, offset: number): void;
   /** These watches, or 0 for none, may soon be needed. It overwrites them with what it loads. */
   warm(watches: Int32Array, count: number): void;
+  /** A fault has given access back to a page that was mapped all along. The watcher may move it. */
+  refaulted?(caller: Process, page: number): void;
   /** A page has just arrived in this frame, from another node or from swap. */
   moved(frame: number): void;
   /** The frame with this watch is being freed. */

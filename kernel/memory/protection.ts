@@ -1,13 +1,13 @@
 /** The calls that change what may happen to mapped memory: mprotect and mlock. */
-import type { AddressSpace, Region } from "./address_space.ts";
 import { badArgument, cause, Failure, type Result } from "../base/failure.ts";
-import { fault } from "./fault.ts";
+import type { Range } from "../base/range_map.ts";
+import type { Process } from "../process.ts";
+import type { Op } from "../sched/op.ts";
+import type { AddressSpace, Region } from "./address_space.ts";
+import { faultIn } from "./fault.ts";
 import { alignedPages, editRegions, fileForbids, hole, PROT_ALL } from "./mapping.ts";
 import { PROT_NONE, PROT_WRITE } from "./mman.ts";
-import type { Op } from "../sched/op.ts";
 import { ACCESS, CAN_WRITE } from "./page_table.ts";
-import type { Process } from "../process.ts";
-import type { Range } from "../base/range_map.ts";
 
 const cannotFault = cause("ENOMEM", "cannot-fault-in", (why: string) => why);
 
@@ -56,16 +56,6 @@ export function* mprotect(
   if (stop instanceof Failure) return stop;
   for (const part of toPopulate) yield* populate(caller, part);
   if (stop < range.end) return hole(stop * kernel.pageSize);
-}
-
-/** Faults a page in as a store would where that is private and allowed, else as a load would. */
-export function faultIn(caller: Process, page: number): Op<Failure | undefined> {
-  const region = caller.space.regions.at(page);
-  return fault(
-    caller,
-    page,
-    region !== undefined && !region.shared && (region.protection & PROT_WRITE) !== 0,
-  );
 }
 
 function* populate(caller: Process, { first, end }: Range): Op<Failure | void> {

@@ -1,9 +1,8 @@
 /** Taking pages out of a page table, for munmap, exit, madvise and truncation alike. */
-import type { AddressSpace } from "./address_space.ts";
-import { NO_FRAME } from "./frames.ts";
 import { RMAP_LOCK } from "../sched/locks.ts";
 import type { Op } from "../sched/op.ts";
-import type { PageObject } from "./page_object.ts";
+import type { AddressSpace } from "./address_space.ts";
+import { NO_FRAME } from "./frames.ts";
 
 /**
  * Waits for each locked reverse map in a range. Done before anything is changed, it lets a plain
@@ -20,14 +19,14 @@ export function* awaitReverseMaps(space: AddressSpace, first: number, end: numbe
 }
 
 /**
- * Unmaps the present pages in a range. The caller has the SPACE_LOCK, or else names the object
- * whose pages it means, because then the regions may change while this sleeps.
+ * Unmaps the present pages in a range. The caller has the SPACE_LOCK, or else the regions may
+ * change while this sleeps, and `isMeant` says whether an address still maps what is to go.
  */
 export function* unmapPages(
   space: AddressSpace,
   first: number,
   end: number,
-  only?: PageObject,
+  isMeant?: (page: number) => boolean,
 ): Op<void> {
   const { locks, entries, frames, actor } = space.kernel;
   yield* awaitReverseMaps(space, first, end);
@@ -39,7 +38,7 @@ export function* unmapPages(
     ) {
       yield locks.waitFor(RMAP_LOCK, frame);
     }
-    const meant = only === undefined || space.regions.at(page)?.object === only;
+    const meant = isMeant?.(page) ?? true;
     if (frame === NO_FRAME) {
       if (meant && space.flagsAt(page) !== 0) entries.unmap(space.find(page));
       continue;

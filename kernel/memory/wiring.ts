@@ -1,12 +1,13 @@
 /** Tying pages to their frames: by mpin, for DMA or fetchop, or by a hardware fault. */
 import { cause, type Failure } from "../base/failure.ts";
-import { pagesOf } from "./mapping.ts";
-import type { Op } from "../sched/op.ts";
-import { DMA, FETCHOP, PIN, PRESENT } from "./page_table.ts";
-import type { Process } from "../process.ts";
-import { faultIn } from "./protection.ts";
 import type { Range } from "../base/range_map.ts";
 import { hex } from "../base/text.ts";
+import type { Process } from "../process.ts";
+import { WIRING_LOCK } from "../sched/locks.ts";
+import type { MayWait, Op } from "../sched/op.ts";
+import { faultInAsOwn } from "./fault.ts";
+import { pagesOf } from "./mapping.ts";
+import { DMA, FETCHOP, PIN, WIRED } from "./page_table.ts";
 
 /** What a page can be set up for, which keeps it from migrating. */
 export type PageUse = "dma" | "fetchop";
@@ -33,41 +34,49 @@ function checkMapped({ kernel, space }: Process, { first, end }: Range): Failure
   return page < end ? unmappedRange(page * kernel.pageSize) : undefined;
 }
 
+type Change = (flags: number) => number;
+
 /** Faults a range in and changes each entry's flags. If a page cannot be had, nothing stays wired. */
-function* wire(
-  caller: Process,
-  range: Range,
-  change: (flags: number) => number,
-): Op<Failure | void> {
+function wire(caller: Process, range: Range, change: Change): Op<Failure | void> {
+  const { kernel, space } = caller;
+  return kernel.locks.under(WIRING_LOCK, space.id, "wiring", wireEach(caller, range, change));
+}
+
+function* wireEach(caller: Process, range: Range, change: Change): Op<Failure | void> {
   const { space, kernel: { entries } } = caller;
   const refusal = checkMapped(caller, range);
   if (refusal) return refusal;
-  let added: number[] = [];
+  let toUndo: number[] = [];
   try {
     for (let page = range.first; page < range.end; page++) {
-      const failure = yield* faultIn(caller, page);
+      const failure = yield* faultInAsOwn(caller, page);
       if (failure) return notLockable(failure.explain());
-      const entry = space.find(page), flags = entries.flagsOf(entry);
-      entries.setFlags(entry, change(flags));
-      added.push(change(flags) - flags);
+      const flags = space.flagsAt(page);
+      entries.setFlags(space.find(page), change(flags));
+      toUndo.push(change(flags) - flags);
     }
-    added = [];
+    toUndo = [];
   } finally {
-    added.forEach((amount, i) => {
-      const entry = space.find(range.first + i), rest = entries.flagsOf(entry) - amount;
-      if (rest > 0 && rest & PRESENT) entries.setFlags(entry, rest);
-    });
+    for (const [i, added] of toUndo.entries()) {
+      // A page that is not wired any more has been unmapped meanwhile.
+      const flags = space.flagsAt(range.first + i);
+      if (flags & WIRED) entries.setFlags(space.find(range.first + i), flags - added);
+    }
   }
 }
 
-function unwire(caller: Process, range: Range, change: (flags: number) => number): Failure | void {
-  const { space, kernel } = caller, { entries } = kernel;
-  const pages = space.presentPages(range.first, range.end);
-  const busy = pages.find((page) => kernel.frames.underIo(space.frameAt(page)));
-  const refusal = checkMapped(caller, range) ??
-    (busy === undefined ? busy : pinnedForIo(busy * kernel.pageSize));
-  if (refusal) return refusal;
-  for (const page of pages) entries.setFlags(space.find(page), change(space.flagsAt(page)));
+function unwire(caller: Process, range: Range, change: Change): MayWait<void> {
+  const { space, kernel } = caller;
+  return kernel.locks.whenFree(WIRING_LOCK, space.id, () => {
+    const refusal = checkMapped(caller, range);
+    if (refusal) return refusal;
+    const pages = space.presentPages(range.first, range.end);
+    const busy = pages.find((page) => kernel.frames.underIo(space.frameAt(page)));
+    if (busy !== undefined) return pinnedForIo(busy * kernel.pageSize);
+    for (const page of pages) {
+      kernel.entries.setFlags(space.find(page), change(space.flagsAt(page)));
+    }
+  });
 }
 
 /** mpin(2). Pins nest: each needs its own munpin. */
@@ -75,7 +84,7 @@ export function mpin(caller: Process, address: number, length: number): Op<Failu
   return wire(caller, pagesOf(caller, address, length), (flags) => flags + PIN);
 }
 
-export function munpin(caller: Process, address: number, length: number): Failure | void {
+export function munpin(caller: Process, address: number, length: number): MayWait<void> {
   return unwire(
     caller,
     pagesOf(caller, address, length),
@@ -99,7 +108,7 @@ export function undedicate(
   address: number,
   length: number,
   use: PageUse,
-): Failure | void {
+): MayWait<void> {
   return unwire(caller, pagesOf(caller, address, length), (flags) => flags & ~USE_FLAGS[use]);
 }
 

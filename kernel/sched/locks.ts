@@ -14,6 +14,7 @@
  * Few locks are held at any moment, so they are kept in one short list, not in each frame.
  */
 import type { Kernel } from "../kernel.ts";
+import type { AddressSpace } from "../memory/address_space.ts";
 import type { Actor, Op, Wait } from "./op.ts";
 
 export const OFFSET_LOCK = 0;
@@ -39,11 +40,18 @@ export type Purpose =
   | "fault" | "migration" | "swap-in" | "swap-out" | "mapping" | "unmapping" | "fork" | "write"
   | "truncate" | "wiring";
 
+/** The address through which a fault came to a frame. */
+interface Address {
+  readonly space: AddressSpace;
+  readonly page: number;
+}
+
 interface Hold {
   rank: Rank;
   id: number;
   actor: Actor;
   purpose: Purpose;
+  through: Address | undefined;
 }
 
 export class Locks {
@@ -53,23 +61,19 @@ export class Locks {
 
   constructor(readonly kernel: Kernel) {}
 
-  /** What a lock is held for, if it is held. */
-  purposeOf(rank: Rank, id: number): Purpose | undefined {
-    return this.#find(rank, id)?.purpose;
-  }
-
   isHeld(rank: Rank, id: number): boolean {
-    return this.#find(rank, id) !== undefined;
+    return this.holderOf(rank, id) !== undefined;
   }
 
-  tryLock(rank: Rank, id: number, purpose: Purpose): boolean {
+  tryLock(rank: Rank, id: number, purpose: Purpose, through?: Address): boolean {
     if (this.isHeld(rank, id)) return false;
     const { actor } = this.kernel;
-    const hold = this.#holds[this.count++] ??= { rank, id, actor, purpose };
+    const hold = this.#holds[this.count++] ??= { rank, id, actor, purpose, through };
     hold.rank = rank;
     hold.id = id;
     hold.actor = actor;
     hold.purpose = purpose;
+    hold.through = through;
     if (this.kernel.events.lock) this.#announce("acquire", rank, id);
     return true;
   }
@@ -125,7 +129,7 @@ export class Locks {
       step: "lock:wait",
       ready: () => !this.isHeld(rank, id),
       describe: () => {
-        const hold = this.#find(rank, id);
+        const hold = this.holderOf(rank, id);
         const holder = hold && `, which ${hold.actor.name} holds for ${hold.purpose}`;
         const where = hold?.actor.wait ? ` at ${hold.actor.wait.step}` : "";
         return `${this.#name(rank, id)}${holder ?? ""}${where}`;
@@ -140,7 +144,7 @@ export class Locks {
       .map((hold) => this.#name(hold.rank, hold.id));
   }
 
-  #find(rank: Rank, id: number): Hold | undefined {
+  holderOf(rank: Rank, id: number): Readonly<Hold> | undefined {
     for (let i = 0; i < this.count; i++) {
       const hold = this.#holds[i];
       if (hold.id === id && hold.rank === rank) return hold;

@@ -17,7 +17,7 @@ export type Step =
   | "swap-out:write" | "swap-in:read" | "raw-io:transfer"
   | "munmap:tables" | "unmap:page" | "mprotect:tables" | "fork:share" | "exit:tables"
   | "write:copy" | "truncate:unmap" | "remote:reply" | "fifo:open" | "fifo:read" | "fifo:write"
-  | "lock:wait" | "exit:wait" | "sleep";
+  | "lock:wait" | "exit:wait" | "sleep" | "record-lock:wait" | "child:wait" | "inotify:read";
 
 // deno-fmt-ignore
 export const STEPS: readonly Step[] = [
@@ -25,7 +25,8 @@ export const STEPS: readonly Step[] = [
   "migrate:tables", "migrate:copy", "migrate:remap", "swap-out:write", "swap-in:read",
   "raw-io:transfer", "munmap:tables", "unmap:page", "mprotect:tables", "fork:share",
   "exit:tables", "write:copy", "truncate:unmap", "remote:reply", "fifo:open",
-  "fifo:read", "fifo:write", "lock:wait", "exit:wait", "sleep",
+  "fifo:read", "fifo:write", "lock:wait", "exit:wait", "sleep", "record-lock:wait",
+  "child:wait", "inotify:read",
 ];
 
 /** Why an operation yields. With neither `ready` nor `untilNs`, it can go on at once. */

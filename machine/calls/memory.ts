@@ -8,18 +8,16 @@ import {
   wrongType,
 } from "../../kernel/base/check.ts";
 import type { Failure } from "../../kernel/base/failure.ts";
-import * as mapping from "../../kernel/memory/mapping.ts";
-import { PROT_READ, PROT_WRITE } from "../../kernel/memory/mman.ts";
-import { swapOut } from "../../kernel/memory/move.ts";
-import type { Op } from "../../kernel/sched/op.ts";
-import { mlock, mprotect, munlock } from "../../kernel/memory/protection.ts";
-import * as run from "../../kernel/memory/reference_run.ts";
 import { decode } from "../../kernel/base/text.ts";
+import { PROT_READ, PROT_WRITE } from "../../kernel/memory/mman.ts";
+import { mlock, mprotect, munlock } from "../../kernel/memory/protection.ts";
 import { rawTransfer } from "../../kernel/memory/raw_io.ts";
-import * as wiring from "../../kernel/memory/wiring.ts";
+import { swapOut } from "../../kernel/memory/swap.ts";
 import type { PageUse } from "../../kernel/memory/wiring.ts";
+import type { Op } from "../../kernel/sched/op.ts";
 import { mmap } from "../../fs/map.ts";
 import { pageMap, pageNodes } from "../../numa/inspect.ts";
+import type { Proc } from "../system.ts";
 import { call, type Table } from "./call.ts";
 import {
   type Address,
@@ -36,7 +34,9 @@ import {
   type Param,
   plain,
 } from "./params.ts";
-import type { Proc } from "../system.ts";
+import * as mapping from "../../kernel/memory/mapping.ts";
+import * as run from "../../kernel/memory/reference_run.ts";
+import * as wiring from "../../kernel/memory/wiring.ts";
 
 /** How a run of references is made. */
 export interface ReferenceOptions {

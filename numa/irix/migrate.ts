@@ -1,14 +1,16 @@
 /** migr_range_migrate(3). The moving of each page is in kernel/memory/move.ts. */
 import { cause, Failure, type Result } from "../../kernel/base/failure.ts";
-import { findHole, notUserAddress, pagesOf } from "../../kernel/memory/mapping.ts";
-import { type BusyReason, movePage, type SkipReason } from "../../kernel/memory/move.ts";
-import type { Op } from "../../kernel/sched/op.ts";
 import { hex, plural } from "../../kernel/base/text.ts";
-import { NO_NODE } from "../../kernel/hardware/topology.ts";
 import { formatNs } from "../../kernel/base/units.ts";
 import { withView } from "../../kernel/base/view.ts";
-import { Mld, MldSet, notPlaced } from "./mld.ts";
+import { NO_NODE } from "../../kernel/hardware/topology.ts";
+import { obstacle } from "../../kernel/memory/fault.ts";
+import { findHole, notUserAddress, pagesOf } from "../../kernel/memory/mapping.ts";
+import type { BusyReason, SkipReason } from "../../kernel/memory/movable.ts";
+import { type MoveOutcome, movePage } from "../../kernel/memory/move.ts";
+import { type Op, settle } from "../../kernel/sched/op.ts";
 import { Migration, type NumaProcess } from "../state.ts";
+import { Mld, MldSet, notPlaced } from "./mld.ts";
 
 /** Neighbouring pages that stayed where they were, for one reason. */
 export interface PageRun<Reason> {
@@ -43,10 +45,10 @@ const BUSY_PAGE: Readonly<Record<BusyReason, string>> = {
   "swapping-in": "is on its way back from swap",
   "bad-page": "is in a frame that is marked bad",
   "rmap-locked": "has its reverse map locked",
-  "page-table-locked": "is mapped by a page table that is locked",
+  "page-table-locked": "is shared, and one of its page tables is locked",
   "no-page-table-entry": "has lost its page-table entry",
   "use-count-mismatch": "has more users than its reverse map shows",
-  "locked-by-sharer": "is locked by a fault through one of its mappings",
+  "locked-by-sharer": "is locked by a fault through another of its addresses",
   "vnode-page-changed": "was changed through its file while it was being moved",
 };
 
@@ -93,6 +95,20 @@ export function reportOf({ subject }: Failure): MigrationReport | undefined {
   return reports.has(subject as object) ? subject as MigrationReport : undefined;
 }
 
+/** A fault at a page's own address is none of the manual's causes of EBUSY, so it is waited for. */
+function* moveAfterFault(
+  migration: Migration,
+  page: number,
+  node: number,
+): Op<Exclude<MoveOutcome, "in-flux">> {
+  for (;;) {
+    const wait = obstacle(migration.space, page);
+    if (wait) yield wait;
+    const outcome = yield* settle(movePage(migration, page, node));
+    if (outcome !== "in-flux") return outcome;
+  }
+}
+
 export function* migrRangeMigrate(
   caller: NumaProcess,
   address: number,
@@ -128,7 +144,8 @@ export function* migrRangeMigrate(
     const frame = space.frameAt(page);
     const frozen = numa.counters.isFrozen(frame) && kernel.frames.nodeOf(frame) !== node;
     const started = frozen ? "frozen" : movePage(migration, page, node);
-    const outcome = typeof started === "string" ? started : yield* started;
+    let outcome = typeof started === "string" ? started : yield* started;
+    if (outcome === "in-flux") outcome = yield* moveAfterFault(migration, page, node);
     if (outcome === "moved") moved++;
     else if (outcome === "already-there") alreadyThere++;
     else if (outcome === "node-full") {

@@ -1,19 +1,19 @@
 /** Linux's memory policies, and the calls that set and read them. */
-import { badAddress } from "../../kernel/memory/access.ts";
-import type { Region } from "../../kernel/memory/address_space.ts";
 import { needsRoot } from "../../kernel/base/credentials.ts";
 import { badArgument, cause, Failure, type Result } from "../../kernel/base/failure.ts";
-import { fault } from "../../kernel/memory/fault.ts";
-import type { Kernel } from "../../kernel/kernel.ts";
-import { alignedPages, editRegions } from "../../kernel/memory/mapping.ts";
-import { movePage } from "../../kernel/memory/move.ts";
-import { type Op, settle } from "../../kernel/sched/op.ts";
-import { policyAt } from "../../kernel/memory/placement.ts";
-import { type Policy, samePolicy } from "../../kernel/memory/policy.ts";
-import { findOwnProcess, noSuchCpu, type Process, runOn } from "../../kernel/process.ts";
 import { type Range, RangeMap } from "../../kernel/base/range_map.ts";
 import { hex } from "../../kernel/base/text.ts";
 import { NO_NODE } from "../../kernel/hardware/topology.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { badAddress } from "../../kernel/memory/access.ts";
+import type { Region } from "../../kernel/memory/address_space.ts";
+import { fault } from "../../kernel/memory/fault.ts";
+import { alignedPages, editRegions } from "../../kernel/memory/mapping.ts";
+import { movePage } from "../../kernel/memory/move.ts";
+import { policyAt } from "../../kernel/memory/placement.ts";
+import { type Policy, samePolicy } from "../../kernel/memory/policy.ts";
+import { findOwnProcess, noSuchCpu, type Process, runOn } from "../../kernel/process.ts";
+import { type Op, settle } from "../../kernel/sched/op.ts";
 import {
   MPOL_BIND,
   MPOL_DEFAULT,
@@ -214,6 +214,9 @@ export function* mbind(
   );
   let stuck: number | undefined;
   for (const page of strays) {
+    // While earlier pages moved, another call may have mapped or bound this address anew.
+    const region = space.regions.at(page);
+    if (region !== undefined && !samePolicy(region.policy, policy)) continue;
     const node = (policy ?? caller.policy ?? kernel.defaultPolicy).place(caller, page);
     const outcome = node === NO_NODE ? "node-full" : yield* settle(movePage(migration, page, node));
     if (outcome === "moved" || outcome === "already-there") continue;

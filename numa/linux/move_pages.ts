@@ -1,14 +1,14 @@
 /** Linux's move_pages(2) and migrate_pages(2). The moving of each page is in kernel/memory/move.ts. */
 import { needsRoot } from "../../kernel/base/credentials.ts";
 import { badArgument, cause, Failure, type Result } from "../../kernel/base/failure.ts";
+import { NO_NODE } from "../../kernel/hardware/topology.ts";
 import { NO_FRAME } from "../../kernel/memory/frames.ts";
 import { movePage } from "../../kernel/memory/move.ts";
-import { type Op, settle } from "../../kernel/sched/op.ts";
 import { findProcess, type Process } from "../../kernel/process.ts";
-import { NO_NODE } from "../../kernel/hardware/topology.ts";
+import { type Op, settle } from "../../kernel/sched/op.ts";
 import { MPOL_MF_MOVE, MPOL_MF_MOVE_ALL } from "../constants.ts";
-import { checkMoveFlags, maskOf, noUsableNode, usableNodes } from "./mempolicy.ts";
 import { Migration, type NumaProcess } from "../state.ts";
+import { checkMoveFlags, maskOf, noUsableNode, usableNodes } from "./mempolicy.ts";
 
 /**
  * What `movePages` says of one address: its node, or why it has none or could not move. `EFAULT` is
@@ -111,12 +111,14 @@ export function* migratePages(
   );
   const { space } = migration;
   // Planned first, so that a page with two addresses is not moved on a second time.
-  const plan = space.presentPages().map((page) =>
-    [page, destinations.get(kernel.nodeIdOf(space.frameAt(page)))] as const
-  );
+  const homeOf = (page: number): number | null => kernel.nodeIdOf(space.frameAt(page));
+  const plan = space.presentPages().map((page) => ({ page, home: homeOf(page) }));
   let stuck = 0;
-  for (const [page, node] of plan) {
-    if (node === undefined) continue;
+  for (const { page, home } of plan) {
+    const node = destinations.get(home);
+    // While earlier pages moved, the address may have come to hold a page from another node.
+    const now = homeOf(page);
+    if (node === undefined || (now !== null && !destinations.has(now))) continue;
     const outcome = yield* settle(movePage(migration, page, node));
     if (outcome === "node-full") return nodeFull(topology.nodes[node].id);
     if (outcome === "moved" || outcome === "already-there") continue;

@@ -43,17 +43,23 @@ const RIVALS: Record<string, Rival> = {
     prepare: (p) => void p.sproc(0),
     act: async ({ memory }, at) => [await memory.store(at, 7), await memory.store(at + PAGE, 8)],
     bytes: [7, 8],
-    outcomes: ["locked-by-sharer", "moved", "no-longer-owned"],
+    outcomes: ["moved", "no-longer-owned"],
+  },
+  "a sharer's store": {
+    prepare: (p) => p.sproc(0),
+    act: ({ memory }, at) => memory.store(at, 7),
+    bytes: [1, 1],
+    outcomes: ["locked-by-sharer", "moved"],
   },
   "munmap": {
     act: ({ memory }, at) => memory.munmap(at, PAGE),
     bytes: [null, 1],
-    outcomes: ["moved", "no-page-table-entry", "not-mapped", "page-table-locked", "rmap-locked"],
+    outcomes: ["moved", "no-page-table-entry", "not-mapped", "rmap-locked"],
   },
   "fork": {
     act: (self) => self.fork(),
     bytes: [1, 1],
-    outcomes: ["moved", "page-table-locked", "use-count-mismatch"],
+    outcomes: ["moved", "use-count-mismatch"],
   },
   "exit": {
     prepare: (p) => p.sproc(0),
