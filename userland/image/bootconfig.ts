@@ -26,7 +26,9 @@ export async function takeBootconfig(
   reader: ByteReader,
 ): Promise<Uint8Array | "damaged" | undefined> {
   const rest = await reader.peek(BYTES_MAX);
-  const magicAt = rest.findIndex((_, at) => startsWith(rest.subarray(at), MAGIC));
+  const magicAt = rest.findIndex((byte, at) =>
+    byte === MAGIC[0] && startsWith(rest.subarray(at), MAGIC)
+  );
   if (magicAt < NUMBERS_BYTES) return undefined;
   if (rest.length > magicAt + MAGIC.length + SLACK_BYTES) {
     throw new InputError(

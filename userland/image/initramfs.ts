@@ -16,13 +16,14 @@ import type { Filler } from "./filler.ts";
 const NO_PARENT: readonly unknown[] = ["ENOENT", "ENOTDIR", "ELOOP"];
 
 export class Initramfs {
-  /** The inodes that it has made, and whether each has had an entry of its own. */
+  /** The root and the inodes that it has made, and whether each has had an entry of its own. */
   readonly #own = new Map<number, boolean>();
   /** The first name of each file that has several, since the last trailer. */
   readonly #linked = new Map<string, { readonly path: string; readonly ino: number }>();
 
   constructor(readonly filler: Filler) {
     filler.onParentMade = (path) => this.#own.set(filler.fs.lstat(path).ino, false);
+    filler.onParentMade("/");
   }
 
   /** `identity` is the same for all the names of a file that has several. */

@@ -54,6 +54,8 @@ export function isArchive(head: Uint8Array): boolean {
 
 /** The compressions that a part lies within, outermost first. */
 type Wrapping = readonly string[];
+/** The mark that would end the archive that was last read from, if it has not come. */
+type Lack = "trailer" | "end blocks" | undefined;
 
 function refusal(problem: string, position: number, wrapping: Wrapping): InputError {
   if (wrapping.length > 0) {
@@ -63,7 +65,18 @@ function refusal(problem: string, position: number, wrapping: Wrapping): InputEr
   return new InputError(`the part from byte ${position} (tail -c +${position + 1}) ${problem}`);
 }
 
+async function notAnArchive(reader: ByteReader, wrapping: Wrapping, lack: Lack): Promise<Error> {
+  const { position } = reader;
+  const head = await reader.peek(BLOCK);
+  const foreign = FOREIGN.find(([magic]) => startsWith(head, magic));
+  if (foreign) return refusal(foreign[1], position, wrapping);
+  if (lack !== "trailer") return refusal("is not a cpio or tar archive", position, wrapping);
+  const isCut = startsWith(encode("07070"), head);
+  return isCut ? cutShort(`the cpio header at byte ${position}`) : damagedCpio(position);
+}
+
 class Unpacker {
+  isEmpty = true;
   bootconfig: Uint8Array | undefined;
   readonly #initramfs: Initramfs;
 
@@ -72,39 +85,43 @@ class Unpacker {
   }
 
   async readParts(reader: ByteReader, wrapping: Wrapping): Promise<void> {
-    let parts = 0;
-    /** The mark that the archive before should have ended with, if it did not. */
-    let lacking: "trailer" | "end blocks" | undefined;
-    for (; await reader.skipZeros(); parts++) {
+    let lacking: Lack;
+    while (await reader.skipZeros()) {
       const head = await reader.peek(BLOCK);
       const compression = COMPRESSIONS.find(({ starts }) => starts(head));
-      // tar is first, since it starts with a name, which may look like any magic number.
-      if (isTar(head)) lacking = await this.#readTar(reader) ? undefined : "end blocks";
-      else if (isCpio(head)) {
-        if (this.layer) throw refusal("is cpio, and a layer is tar", reader.position, wrapping);
-        lacking = await readCpioEntry(reader, this.#initramfs, this.keep) ? undefined : "trailer";
-      } else if (compression) {
+      // tar starts with a name, which may look like any magic number. But one cpio header in a
+      // million has what looks like tar's checksum.
+      const isMoreCpio = lacking === "trailer" && isCpio(head);
+      if (!isMoreCpio && isTar(head)) lacking = await this.#readTar(reader);
+      else if (isCpio(head)) lacking = await this.#readCpio(reader, wrapping);
+      else if (compression) {
         await this.#readCompressed(reader, compression, wrapping);
         lacking = undefined;
-      } else if (parts > 0 && wrapping.length === 0 && await this.#readBootconfig(reader)) return;
-      else throw this.#notAnArchive(reader, await reader.peek(BLOCK), wrapping, lacking);
+      } else if (wrapping.length > 0 || !await this.#readBootconfig(reader)) {
+        throw await notAnArchive(reader, wrapping, lacking);
+      }
     }
     // A tar archive of nothing is two blocks of zeros.
-    if (parts === 0 && reader.position < 2 * BLOCK && wrapping.length === 0) {
-      throw new InputError("it is empty");
-    }
+    if (reader.position >= 2 * BLOCK) this.isEmpty = false;
     // Compressed data has an end of its own, which shows that it is whole.
     if (lacking && wrapping.length === 0) {
       this.filler.warn(`it has no ${lacking}, so if it was cut short, entries are missing`);
     }
   }
 
-  /** Returns whether the archive had its end blocks. */
-  async #readTar(reader: ByteReader): Promise<boolean> {
+  async #readTar(reader: ByteReader): Promise<Lack> {
     const { filler, keep, layer } = this;
     const tar = new TarReader(reader, filler, keep, layer !== undefined);
-    return await tar.read((entry) => layer ? layer.add(entry) : extract(filler, entry)) ===
-      "marked";
+    const hasEnd = await tar.read((entry) => layer ? layer.add(entry) : extract(filler, entry));
+    this.isEmpty = false;
+    return hasEnd ? undefined : "end blocks";
+  }
+
+  async #readCpio(reader: ByteReader, wrapping: Wrapping): Promise<Lack> {
+    if (this.layer) throw refusal("is cpio, and a layer is tar", reader.position, wrapping);
+    const isTrailer = await readCpioEntry(reader, this.#initramfs, this.keep);
+    this.isEmpty = false;
+    return isTrailer ? undefined : "trailer";
   }
 
   async #readCompressed(
@@ -131,19 +148,6 @@ class Unpacker {
     else this.filler.warn("its bootconfig does not match its size and checksum, and is left out");
     return found !== undefined;
   }
-
-  #notAnArchive(
-    { position }: ByteReader,
-    head: Uint8Array,
-    wrapping: Wrapping,
-    lacking: string | undefined,
-  ): InputError {
-    const foreign = FOREIGN.find(([magic]) => startsWith(head, magic));
-    if (foreign) return refusal(foreign[1], position, wrapping);
-    if (lacking !== "trailer") return refusal("is not a cpio or tar archive", position, wrapping);
-    const isCut = startsWith(encode("07070"), head);
-    return isCut ? cutShort(`the cpio header at byte ${position}`) : damagedCpio(position);
-  }
 }
 
 interface Unpacked {
@@ -168,6 +172,7 @@ export async function unpack(
   })();
   try {
     await unpacker.readParts(new ByteReader(chunks), []);
+    if (unpacker.isEmpty) throw new InputError("it is empty");
     layer?.apply();
     return { warnings: filler.warnings, bootconfig: unpacker.bootconfig };
   } catch (error) {

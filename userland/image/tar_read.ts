@@ -58,15 +58,15 @@ export class TarReader {
     readonly endsAnywhere: boolean,
   ) {}
 
-  /** Hands over each entry, up to a block of zeros or the end of the input. Returns which it was. */
-  async read(take: (entry: TarEntry) => void): Promise<"marked" | "unmarked"> {
+  /** Hands over each entry. Returns whether zeros marked the end, or the input just stopped. */
+  async read(take: (entry: TarEntry) => void): Promise<boolean> {
     const { reader } = this;
     for (;;) {
       const start = reader.position;
       const next = await reader.peek(BLOCK);
       if (isZeros(next) && this.#own.size === 0) {
         reader.at += next.length;
-        return next.length === 0 ? "unmarked" : "marked";
+        return next.length > 0;
       }
       const block = new Uint8Array(await reader.take(BLOCK, `the tar header at byte ${start}`));
       if (!isTar(block)) throw new InputError(`the tar header at byte ${start} is damaged`);

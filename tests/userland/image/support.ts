@@ -13,6 +13,7 @@ import {
   S_IFCHR,
   writeArchive,
 } from "@kernlet/kernlet/fs";
+import { ByteReader } from "../../../userland/io/byte_reader.ts";
 
 export function emptyFs(): FsCalls {
   return Machine.builder().dialect("linux").build().init.fs;
@@ -55,6 +56,16 @@ export async function opened(archive: Uint8Array | Iterable<Uint8Array>): Promis
   const fs = emptyFs();
   assertEquals(await loadArchive(fs, archive), []);
   return fs;
+}
+
+/** All that a decompressor makes of some chunks. */
+export async function unpacked(
+  unpack: (reader: ByteReader) => AsyncIterable<Uint8Array>,
+  chunks: Iterable<Uint8Array>,
+): Promise<Buffer> {
+  const iterator = chunks[Symbol.iterator]();
+  const reader = new ByteReader({ next: () => Promise.resolve(iterator.next()) });
+  return Buffer.concat(await Array.fromAsync(unpack(reader)));
 }
 
 /** Bytes that do not compress, the same for the same seed. */

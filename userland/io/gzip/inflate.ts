@@ -22,6 +22,8 @@ const OUTPUT_BYTES = 2 ** 18;
 /** More than a block's header can take, and more than one token can. */
 const HEADER_BYTES_MAX = 1024;
 const TOKEN_BYTES_MAX = 8;
+/** From this length, a call to copy is quicker than a loop. */
+const LONG_MATCH = 64;
 
 export function damaged(): InputError {
   return new InputError(`${GZIP_DATA} is damaged`);
@@ -43,6 +45,21 @@ const FIXED_TABLES = [
   tableFor(new Uint8Array(288).fill(8).fill(9, 144, 256).fill(7, 256, 280)),
   tableFor(new Uint8Array(32).fill(5)),
 ];
+
+/** Writes at `start` what came `distance` before. The copy may run on into itself. */
+function repeat(window: Uint8Array, start: number, distance: number, length: number): void {
+  const from = start - distance;
+  const end = start + length;
+  if (length < LONG_MATCH) {
+    for (let at = start; at < end; at++) window[at] = window[at - distance];
+  } else if (distance === 1) window.fill(window[from], start, end);
+  else {
+    // Each copy doubles what there is to copy from.
+    for (let at = start; at < end; at += at - from) {
+      window.copyWithin(at, from, Math.min(at, from + end - at));
+    }
+  }
+}
 
 class Inflater {
   /** Output, of which the bytes from `#sent` to `#end` are new. */
@@ -151,7 +168,7 @@ class Inflater {
       if (far >= DISTANCE_BASE.length) throw damaged();
       const distance = DISTANCE_BASE[far] + this.#take(DISTANCE_EXTRA[far]), start = this.#end;
       if (distance > start) throw damaged();
-      for (let at = start; at < start + length; at++) window[at] = window[at - distance];
+      repeat(window, start, distance, length);
       this.#end += length;
     }
     return false;
