@@ -2,7 +2,13 @@
 import { existsSync } from "node:fs";
 import { assertEquals, assertThrows } from "@std/assert";
 import { fromFileUrl, join } from "@std/path";
-import { type Process, SyscallError } from "@kernlet/kernlet";
+import {
+  explore,
+  type Machine,
+  type MachineBuilder,
+  type Process,
+  SyscallError,
+} from "@kernlet/kernlet";
 
 export const ROOT = fromFileUrl(new URL("..", import.meta.url));
 
@@ -17,6 +23,30 @@ export function refuses(call: () => unknown, code: string, reason: string) {
   const error = assertThrows(call, SyscallError);
   assertEquals([error.code as string, error.reason], [code, reason], error.message);
   return error;
+}
+
+/** The reason of a failed call's error. Any other error is thrown on. */
+export function reasonOf(error: unknown) {
+  if (error instanceof SyscallError) return error.reason;
+  throw error;
+}
+
+/**
+ * The distinct outcomes of all schedules, sorted. `prepare` spawns the tasks, and returns the
+ * function that reads the outcome once they have run.
+ */
+export async function everyOutcome<T>(
+  builder: MachineBuilder,
+  prepare: (machine: Machine) => () => T,
+) {
+  const found = await explore(async (schedule) => {
+    const machine = builder.build();
+    const outcome = prepare(machine);
+    await machine.run(schedule);
+    return outcome();
+  }, { preemptions: Infinity });
+  assertEquals([found.finished, found.bound], [true, null], String(found));
+  return found.outcomes.map(({ value }) => value).sort();
 }
 
 /** The handle of an MLD that is placed on `node`. */

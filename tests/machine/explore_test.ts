@@ -15,11 +15,10 @@ import {
   PROT_READ,
   PROT_WRITE,
   type Schedule,
-  SyscallError,
 } from "@kernlet/kernlet";
 import { O_CREAT, O_RDWR, S_IFIFO } from "@kernlet/kernlet/fs";
 import { origin2000 } from "@kernlet/kernlet/numa";
-import { mldOn } from "../support.ts";
+import { mldOn, reasonOf } from "../support.ts";
 
 const PAGE = 16384, LENGTH = 2 * PAGE;
 const origin = Machine.builder().topology(origin2000());
@@ -101,11 +100,6 @@ const RIVALS: Record<string, Rival> = {
     outcomes: ["moved", "raw-io"],
   },
 };
-
-function reasonOf(error: unknown) {
-  if (error instanceof SyscallError) return error.reason;
-  throw error;
-}
 
 function firstBytes({ memory }: Process, at: number) {
   return [at, at + PAGE].map((page) => {
