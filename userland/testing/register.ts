@@ -1,6 +1,13 @@
 /**
- * Import this first, so that `intercept` also catches code that took its functions at load time.
+ * Puts a forwarder in place of each function of `node:fs`, `node:fs/promises` and Deno's file API.
+ * They change nothing until `intercept` is called. With them, it also catches code that took its
+ * functions when it was loaded.
+ *
+ * Import this before anything else, or preload it: `node --import kernlet/register`,
+ * `deno test --preload kernlet/register`.
  *
  * @module
  */
-export {};
+import { register } from "./intercept/forward.ts";
+
+register();

@@ -1,0 +1,40 @@
+/**
+ * The runtime's own file functions.
+ *
+ * Deno fixes the named exports of `node:fs` when that module is first imported, and those of both
+ * modules when `node:fs/promises` is so much as required. So the forwarding can only get in first
+ * if nothing in this folder's parent imports them: all take them from here.
+ */
+import { createRequire } from "node:module";
+import process from "node:process";
+
+export type NodeFs = typeof import("node:fs");
+
+/** The object that is the default export of `node:fs`. */
+export const hostFs: NodeFs = process.getBuiltinModule?.("node:fs") ??
+  createRequire(import.meta.url)("node:fs");
+
+/** The `Deno` namespace, where there is one. */
+export const hostDeno: typeof Deno | undefined = globalThis.Deno;
+
+let bypassing = false;
+
+/** Runs `act` with no call forwarded. */
+export function onHost<T>(act: () => T): T {
+  const before = bypassing;
+  bypassing = true;
+  try {
+    return act();
+  } finally {
+    bypassing = before;
+  }
+}
+
+export function isBypassing(): boolean {
+  return bypassing;
+}
+
+/** Whether Deno allows something without asking the user. Node allows everything. */
+export function isGranted(permission: Deno.PermissionDescriptor): boolean {
+  return hostDeno === undefined || hostDeno.permissions.querySync(permission).state === "granted";
+}
