@@ -21,10 +21,16 @@ export type Steps<T> = Generator<Request | Pause, T, unknown>;
 
 /** A call that failed. It is a value: only a failure that the user sees becomes an error. */
 export class Refusal {
-  readonly code: ErrorCode;
+  constructor(
+    readonly caller: Proc,
+    readonly request: Request,
+    readonly failure: Failure,
+    readonly code: ErrorCode = failure.code,
+  ) {}
 
-  constructor(readonly caller: Proc, readonly request: Request, readonly failure: Failure) {
-    this.code = failure.code;
+  /** The same refusal, for a runtime that reports it under another code. */
+  as(code: ErrorCode): Refusal {
+    return new Refusal(this.caller, this.request, this.failure, code);
   }
 
   /** The error that the typed face would have thrown, to be the `cause` of the runtime's own. */
@@ -45,6 +51,11 @@ export function* attempt<Value>(call: Call<Value>, ...args: unknown[]): Steps<Va
 /** Waits for what `start` returns. Only a compound that `runLater` drives may do so. */
 export function* awaiting<T>(start: (caller: Proc) => T | PromiseLike<T>): Steps<T> {
   return (yield start) as T;
+}
+
+/** Runs `steps`, and converts their result. */
+export function* mapped<T, U>(steps: Steps<T>, convert: (value: T) => U): Steps<U> {
+  return convert(yield* steps);
 }
 
 function answer(caller: Proc, request: Request, result: unknown): unknown {

@@ -1,0 +1,145 @@
+/** The functions that read or change what a file says of itself. */
+import type { Status } from "../../../fs/inspect.ts";
+import type { Call } from "../../../machine/calls/call.ts";
+import { FS_CALLS } from "../../../machine/calls/fs.ts";
+import { attempt, mapped, Refusal, type Steps } from "../steps.ts";
+import { demand, onDescriptor, onPath } from "./calls.ts";
+import {
+  checkInteger,
+  checkMode,
+  checkModeBits,
+  type Options,
+  toUnixTimestamp,
+  UINT32_MAX,
+} from "./checks.ts";
+import { kernelDescriptor } from "./descriptors.ts";
+import { callError, notImplemented } from "./errors.ts";
+import type { Context } from "./forms.ts";
+import { checkPath } from "./paths.ts";
+import { type AnyStats, statFsOf, statsOf } from "./stats.ts";
+
+function wantsBigint(options: unknown = {}): boolean {
+  return (options as Options).bigint === true;
+}
+
+function* describe(
+  context: Context,
+  call: Call<Status>,
+  path: string,
+  bigint: boolean,
+  mayBeMissing: boolean,
+): Steps<AnyStats | undefined> {
+  const status = yield* attempt(call, context.locate(path));
+  if (!(status instanceof Refusal)) return statsOf(status, bigint);
+  if (mayBeMissing && status.code === "ENOENT") return undefined;
+  throw callError(status, call.name, path);
+}
+
+function statWith(call: Call<Status>) {
+  return (context: Context, path: unknown, options: unknown): Steps<AnyStats | undefined> => {
+    const checked = checkPath(path);
+    const bigint = wantsBigint(options);
+    const lenient = (options as Options | undefined)?.throwIfNoEntry === false;
+    return describe(context, call, checked, bigint, lenient && context.form === "sync");
+  };
+}
+
+export const stat = statWith(FS_CALLS.stat);
+export const lstat = statWith(FS_CALLS.lstat);
+
+export function fstat(context: Context, fd: unknown, options: unknown): Steps<AnyStats> {
+  const bigint = wantsBigint(options);
+  const status = onDescriptor(FS_CALLS.fstat, kernelDescriptor(context, fd));
+  return mapped(status, (found) => statsOf(found, bigint));
+}
+
+export function statfs(context: Context, path: unknown, options: unknown): Steps<object> {
+  const status = onPath(context, FS_CALLS.statfs, checkPath(path));
+  const bigint = wantsBigint(options);
+  return mapped(status, (found) => statFsOf(found, bigint));
+}
+
+export function access(context: Context, path: unknown, mode: unknown): Steps<void> {
+  return onPath(context, FS_CALLS.access, checkPath(path), checkModeBits(mode));
+}
+
+/** Nothing makes this fail: what is not a path does not exist. */
+export function* exists(context: Context, path: unknown): Steps<boolean> {
+  let checked: string;
+  try {
+    checked = checkPath(path);
+  } catch {
+    return false;
+  }
+  return !((yield* attempt(FS_CALLS.access, context.locate(checked))) instanceof Refusal);
+}
+
+export function chmod(context: Context, path: unknown, mode: unknown): Steps<void> {
+  return onPath(context, FS_CALLS.chmod, checkPath(path), checkMode(mode));
+}
+
+export function fchmod(context: Context, fd: unknown, mode: unknown): Steps<void> {
+  const bits = checkMode(mode);
+  return onDescriptor(FS_CALLS.fchmod, kernelDescriptor(context, fd), bits);
+}
+
+function checkOwner(uid: unknown, gid: unknown): number[] {
+  return [checkInteger("uid", uid, -1, UINT32_MAX), checkInteger("gid", gid, -1, UINT32_MAX)];
+}
+
+export function chown(context: Context, path: unknown, uid: unknown, gid: unknown): Steps<void> {
+  return onPath(context, FS_CALLS.chown, checkPath(path), ...checkOwner(uid, gid));
+}
+
+export function lchown(context: Context, path: unknown, uid: unknown, gid: unknown): Steps<void> {
+  return onPath(context, FS_CALLS.lchown, checkPath(path), ...checkOwner(uid, gid));
+}
+
+export function fchown(context: Context, fd: unknown, uid: unknown, gid: unknown): Steps<void> {
+  const owner = checkOwner(uid, gid);
+  return onDescriptor(FS_CALLS.fchown, kernelDescriptor(context, fd), ...owner);
+}
+
+/** libuv keeps whole microseconds. */
+function toNanoseconds(seconds: number): number {
+  const whole = Math.trunc(seconds);
+  return whole * 1e9 + Math.trunc(Math.trunc((seconds - whole) * 1e9) / 1e3) * 1e3;
+}
+
+function checkTimes(atime: unknown, mtime: unknown): number[] {
+  return [toUnixTimestamp(atime), toUnixTimestamp(mtime)].map(toNanoseconds);
+}
+
+export function utimes(
+  context: Context,
+  path: unknown,
+  atime: unknown,
+  mtime: unknown,
+): Steps<void> {
+  const checked = checkPath(path);
+  return demand(
+    FS_CALLS.utimes,
+    [context.locate(checked), ...checkTimes(atime, mtime)],
+    "utime",
+    checked,
+  );
+}
+
+export function lutimes(
+  context: Context,
+  path: unknown,
+  atime: unknown,
+  mtime: unknown,
+): Steps<void> {
+  const checked = checkPath(path);
+  return demand(
+    FS_CALLS.lutimes,
+    [context.locate(checked), ...checkTimes(atime, mtime)],
+    "lutime",
+    checked,
+  );
+}
+
+export function futimes(): Steps<void> {
+  throw notImplemented("futimes()");
+}

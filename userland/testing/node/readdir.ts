@@ -1,0 +1,110 @@
+/** `readdir`, and the listing of a directory that `opendir`, `rm` and `cp` share with it. */
+import type { Buffer } from "node:buffer";
+import type fs from "node:fs";
+import { posix } from "node:path";
+import { O_CLOEXEC, O_DIRECTORY, O_NONBLOCK, O_RDONLY } from "../../../fs/constants.ts";
+import type { FileType } from "../../../kernel/base/dialect.ts";
+import { FS_CALLS } from "../../../machine/calls/fs.ts";
+import { hostFs } from "../intercept/host.ts";
+import { attempt, mapped, Refusal, type Steps } from "../steps.ts";
+import { checkBoolean, checkOptions } from "./checks.ts";
+import { callError } from "./errors.ts";
+import type { Context } from "./forms.ts";
+import { checkPath, encodeName, pathIfUrl } from "./paths.ts";
+
+export const { Dirent } = hostFs;
+
+export interface Entry {
+  readonly name: string;
+  readonly type: FileType;
+}
+
+/** libuv's numbers for them. */
+const ENTRY_TYPES = { reg: 1, dir: 2, lnk: 3, fifo: 4, sock: 5, chr: 6, blk: 7 };
+
+const makeDirent = Dirent as unknown as new (
+  name: unknown,
+  type: number,
+  parent: unknown,
+) => fs.Dirent;
+
+/** `parent` is the directory's path as the user gave it. */
+export function direntOf({ name, type }: Entry, parent: unknown, encoding: unknown): fs.Dirent {
+  const dirent = new makeDirent(encodeName(name, encoding), ENTRY_TYPES[type], parent);
+  // Later runtimes have only `parentPath`, and packages written for Node 20 read this.
+  if (!("path" in dirent)) Object.assign(dirent, { path: parent });
+  return dirent;
+}
+
+export function openDirectory(context: Context, path: string): Steps<number | Refusal> {
+  const flags = O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC;
+  return attempt(FS_CALLS.open, context.locate(path), flags);
+}
+
+export function* entriesOf(context: Context, path: string, _fd: number): Steps<Entry[] | Refusal> {
+  const names = yield* attempt(FS_CALLS.readdir, context.locate(path));
+  if (names instanceof Refusal) return names;
+  const entries: Entry[] = [];
+  for (const name of names) {
+    const status = yield* attempt(FS_CALLS.lstat, context.locate(`${path}/${name}`));
+    entries.push({ name, type: status instanceof Refusal ? "reg" : status.type });
+  }
+  return entries;
+}
+
+/** A directory's entries, in the order of their bytes. */
+export function* scan(context: Context, path: string): Steps<Entry[]> {
+  const fd = yield* openDirectory(context, path);
+  if (fd instanceof Refusal) throw callError(fd, "scandir", path);
+  const entries = yield* entriesOf(context, path, fd);
+  yield* attempt(FS_CALLS.close, fd);
+  if (entries instanceof Refusal) throw callError(entries, "scandir", path);
+  return entries;
+}
+
+type Listing = (string | Buffer | fs.Dirent)[];
+
+export function readdir(context: Context, path: unknown, given: unknown): Steps<Listing> {
+  const { encoding, recursive, withFileTypes } = checkOptions(given);
+  const checked = checkPath(path);
+  if (context.form !== "promise") checkBoolean("options.recursive", recursive ?? false);
+  const parent = pathIfUrl(path);
+  if (recursive) return descend(context, parent as string, encoding, Boolean(withFileTypes));
+  const show = withFileTypes
+    ? (entry: Entry) => direntOf(entry, parent, encoding)
+    : (entry: Entry) => encodeName(entry.name, encoding);
+  return mapped(scan(context, checked), (entries) => entries.map<Listing[number]>(show));
+}
+
+function* leadsToDirectory(context: Context, path: string): Steps<boolean> {
+  const status = yield* attempt(FS_CALLS.stat, context.locate(checkPath(path)));
+  return !(status instanceof Refusal) && status.type === "dir";
+}
+
+/**
+ * Lists a whole tree. Without types, Node follows links to directories. The promise form reads a
+ * directory as soon as it meets it, and shows the last one read first; the others go level by level.
+ */
+function* descend(
+  context: Context,
+  root: string,
+  encoding: unknown,
+  withTypes: boolean,
+): Steps<Listing> {
+  const eager = context.form === "promise";
+  const listing: Listing = [];
+  const waiting: { path: string; entries?: Entry[] }[] = [{ path: root }];
+  while (waiting.length > 0) {
+    const { path, entries } = (eager ? waiting.pop() : waiting.shift())!;
+    for (const entry of entries ?? (yield* scan(context, checkPath(path)))) {
+      const name = encodeName(entry.name, encoding) as string;
+      if (withTypes) listing.push(direntOf(entry, path, encoding));
+      if (withTypes && entry.type !== "dir") continue;
+      const child = posix.join(path, name);
+      if (!withTypes) listing.push(posix.relative(root, child));
+      if (!withTypes && !(yield* leadsToDirectory(context, child))) continue;
+      waiting.push({ path: child, entries: eager ? yield* scan(context, child) : undefined });
+    }
+  }
+  return listing;
+}
