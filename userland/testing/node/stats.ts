@@ -112,7 +112,7 @@ class BigIntStats {
   }
 }
 
-export type AnyStats = hostFs.Stats | fs.BigIntStats;
+export type AnyStats = fs.Stats | fs.BigIntStats;
 
 export function statsOf(status: Status, bigint: boolean): AnyStats {
   const stats = new makeStats(status);
