@@ -1,9 +1,10 @@
 /** Writes cpio in the "newc" format, which is what Linux unpacks as an initramfs. */
 import { InputError } from "../../kernel/base/input_error.ts";
-import { encode, quote } from "../../kernel/base/text.ts";
+import { byteLength, encode, quote } from "../../kernel/base/text.ts";
 import { major, minor, typeBits } from "../../fs/constants.ts";
 import { paddingFor } from "../io/byte_reader.ts";
 import type { ImageFs } from "./calls.ts";
+import { putText, scratchBytes } from "./headers.ts";
 import { INTEL_MICROCODE, isEarly, MICROCODE_ALIGNMENT } from "./early.ts";
 import { parentOf } from "./paths.ts";
 import { contentsOf, type Member } from "./survey.ts";
@@ -52,15 +53,14 @@ export function* fitCpio(
 
 /** `fields` are those from the inode number to the minor of the device that a node stands for. */
 function pack(name: string, fields: readonly number[]): Uint8Array {
-  const nameBytes = encode(name);
-  const length = HEADER_BYTES + nameBytes.length + 1;
-  const bytes = new Uint8Array(length + paddingFor(length, 4));
+  const nameSize = byteLength(name) + 1;
+  const bytes = scratchBytes(HEADER_BYTES + nameSize + paddingFor(HEADER_BYTES + nameSize, 4));
   bytes.set(MAGIC);
   let at = MAGIC.length;
-  for (const field of [...fields, nameBytes.length + 1, 0]) {
+  for (const field of [...fields, nameSize, 0]) {
     for (let shift = 28; shift >= 0; shift -= 4) bytes[at++] = DIGITS[field >>> shift & 15];
   }
-  bytes.set(nameBytes, HEADER_BYTES);
+  putText(bytes, HEADER_BYTES, name);
   return bytes;
 }
 

@@ -21,16 +21,26 @@ export function ancestorsOf(path: string): string[] {
   return ancestors.reverse();
 }
 
-/** Each path from `top` down, a directory before what is in it. Symbolic links are not followed. */
-export function* walk(fs: ImageFs, top: string): Generator<[path: string, status: Status]> {
-  const open: { readonly path: string; readonly namesLeft: string[] }[] = [];
+/**
+ * Each path from `top` down, a directory before what is in it. Symbolic links are not followed.
+ * `list` stands in for `readdir`.
+ */
+export function* walk(
+  fs: ImageFs,
+  top: string,
+  list: (directory: string) => readonly string[] = (directory) => fs.readdir(directory),
+): Generator<[path: string, status: Status]> {
+  const open: { readonly path: string; readonly names: readonly string[]; next: number }[] = [];
   for (let path = top;;) {
     const status = fs.lstat(path);
     yield [path, status];
-    if (status.type === "dir") open.push({ path, namesLeft: fs.readdir(path).reverse() });
-    while (open.at(-1)?.namesLeft.length === 0) open.pop();
-    const directory = open.at(-1);
+    if (status.type === "dir") open.push({ path, names: list(path), next: 0 });
+    let directory = open.at(-1);
+    while (directory && directory.next === directory.names.length) {
+      open.pop();
+      directory = open.at(-1);
+    }
     if (directory === undefined) return;
-    path = childOf(directory.path, directory.namesLeft.pop()!);
+    path = childOf(directory.path, directory.names[directory.next++]);
   }
 }

@@ -32,10 +32,10 @@ function linkKey({ type, nlink, dev, ino }: Status): string | undefined {
   return nlink > 1 && type !== "dir" ? `${dev}:${ino}` : undefined;
 }
 
-function findHardLinks(fs: ImageFs): Map<string, Names> {
+function findHardLinks(tree: Iterable<[string, Status]>): Map<string, Names> {
   const links = new Map<string, Names>();
   let count = 0;
-  for (const [path, status] of walk(fs, "/")) {
+  for (const [path, status] of tree) {
     const key = linkKey(status);
     count++;
     if (key === undefined) continue;
@@ -77,15 +77,21 @@ export function memberAt(
 export function survey(fs: ImageFs, epoch: number | undefined): Iterable<Member> {
   checkFs(fs);
   if (epoch !== undefined) checkInteger("sourceDateEpoch", epoch, 0, TIME_MAX);
+  // Sorting a large directory takes longer than the rest of a walk, so it is done once.
+  const listings = new Map<string, readonly string[]>();
+  const list = (directory: string): readonly string[] => {
+    if (!listings.has(directory)) listings.set(directory, fs.readdir(directory));
+    return listings.get(directory)!;
+  };
   let links: Map<string, Names> | undefined;
   return {
     *[Symbol.iterator](): Generator<Member> {
       let count = 0;
-      for (const found of walk(fs, "/")) {
+      for (const found of walk(fs, "/", list)) {
         const member = memberAt(fs, found, ++count, epoch);
         const key = linkKey(found[1]);
         if (key === undefined) yield member;
-        else yield { ...member, ...(links ??= findHardLinks(fs)).get(key) };
+        else yield { ...member, ...(links ??= findHardLinks(walk(fs, "/", list))).get(key) };
       }
     },
   };

@@ -1,8 +1,9 @@
 /** Writes pax: ustar headers, with records before one only for what it has no room for. */
-import { concat, encode, quote } from "../../kernel/base/text.ts";
+import { concat, encode, longerThan, quote } from "../../kernel/base/text.ts";
 import { major, minor } from "../../fs/constants.ts";
 import { paddingFor } from "../io/byte_reader.ts";
 import type { ImageFs } from "./calls.ts";
+import { putText, scratchBytes } from "./headers.ts";
 import { contentsOf, isPlainRoot, type Member } from "./survey.ts";
 import {
   BLOCK,
@@ -18,6 +19,7 @@ import {
 
 /** Readers expect whole records of 20 blocks. */
 const RECORD_BYTES = 20 * BLOCK;
+const TEXTS = [["name", "path"], ["link", "linkpath"]] as const;
 const NUMBERS = ["mode", "uid", "gid", "size", "mtime", "major", "minor"] as const;
 
 interface Header extends Partial<Record<typeof NUMBERS[number], number>> {
@@ -40,36 +42,41 @@ export function* fitTar(
   }
 }
 
-function putAscii(block: Uint8Array, [offset]: Field, text: string): void {
-  for (let i = 0; i < text.length; i++) block[offset + i] = text.charCodeAt(i);
+function putOctal(block: Uint8Array, [offset]: Field, digits: number, value: number): void {
+  for (let i = digits - 1; i >= 0; i--, value = Math.floor(value / 8)) {
+    block[offset + i] = 0x30 + value % 8;
+  }
 }
 
 /** Makes a header, and adds to `records` what does not fit. */
 function pack(header: Header, records: Uint8Array[]): Uint8Array {
-  const block = new Uint8Array(BLOCK);
+  const block = scratchBytes(BLOCK);
   let binary = false;
   // A name that fits goes in as its bytes, which no reader converts to suit its own locale.
-  for (const [field, key] of [["name", "path"], ["link", "linkpath"]] as const) {
-    const text = header[field] ?? "", bytes = encode(text), [offset, width] = FIELDS[field];
-    block.set(bytes.length > width ? bytes.subarray(0, width) : bytes, offset);
-    if (bytes.length <= width) continue;
+  for (const [field, key] of TEXTS) {
+    const text = header[field] ?? "";
+    const [offset, width] = FIELDS[field];
+    if (!longerThan(text, width)) {
+      putText(block, offset, text);
+      continue;
+    }
+    const bytes = encode(text);
+    block.set(bytes.subarray(0, width), offset);
     records.push(packRecord(key, bytes));
     binary ||= /\p{Cs}/u.test(text);
   }
   if (binary) records.unshift(packRecord("hdrcharset", encode("BINARY")));
   for (const key of NUMBERS) {
-    const value = header[key] ?? 0, digits = FIELDS[key][1] - 1, fits = value < 8 ** digits;
+    const value = header[key] ?? 0;
+    const digits = FIELDS[key][1] - 1;
+    const greatest = 8 ** digits - 1;
     // A reader that knows no records gets the greatest id, which at least is not root's.
-    putAscii(
-      block,
-      FIELDS[key],
-      (fits ? value : 8 ** digits - 1).toString(8).padStart(digits, "0"),
-    );
-    if (!fits) records.push(packRecord(key, encode(String(value))));
+    putOctal(block, FIELDS[key], digits, Math.min(value, greatest));
+    if (value > greatest) records.push(packRecord(key, encode(String(value))));
   }
-  putAscii(block, FIELDS.flag, header.flag);
-  putAscii(block, FIELDS.magic, USTAR);
-  putAscii(block, FIELDS.checksum, `${checksumOf(block).toString(8).padStart(6, "0")}\0 `);
+  putText(block, FIELDS.flag[0], header.flag);
+  putText(block, FIELDS.magic[0], USTAR);
+  putText(block, FIELDS.checksum[0], `${checksumOf(block).toString(8).padStart(6, "0")}\0 `);
   return block;
 }
 
@@ -100,6 +107,7 @@ function* blocksOf(fs: ImageFs, member: Member): Generator<Uint8Array> {
     yield new Uint8Array(paddingFor(extension.length, BLOCK));
   }
   yield block;
+  if (size === 0) return;
   yield* contentsOf(fs, path, size);
   yield new Uint8Array(paddingFor(size, BLOCK));
 }
