@@ -8,7 +8,8 @@ const machine = Machine.builder()
   .build();
 
 // Process 1, init, runs as root. Every call is a method, named as in the manual.
-const root = machine.init, user = machine.process("user");
+const root = machine.init;
+const user = machine.process("user");
 root.fs.mkdir("/home/user");
 root.fs.chown("/home/user", 1000, 1000);
 user.fs.writeFile("/home/user/notes", "It works.");

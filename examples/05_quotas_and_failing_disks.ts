@@ -19,7 +19,10 @@ const TROUBLES: MountOptions[] = [
 ];
 
 for (const trouble of TROUBLES) {
-  const machine = Machine.builder().mount("/data").process("app", { uid: 1000 }).build();
+  const machine = Machine.builder()
+    .mount("/data")
+    .process("app", { uid: 1000 })
+    .build();
   const app = machine.process("app");
   machine.init.fs.chown("/data", 0, 1000);
   machine.init.fs.chmod("/data", 0o770);

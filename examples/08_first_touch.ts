@@ -9,8 +9,10 @@ const builder = Machine.builder()
   .process("main", { maps: { array: { size: "512KiB" } } });
 
 for (const filledBy of ["the main thread", "each thread"]) {
-  const machine = builder.build(), main = machine.process("main");
-  const { start, length } = main.maps.array, quarter = length / 4;
+  const machine = builder.build();
+  const main = machine.process("main");
+  const { start, length } = main.maps.array;
+  const quarter = length / 4;
   const threads = machine.nodes.map(({ cpus }) => {
     const thread = main.sproc();
     thread.runOn(cpus[0]);
@@ -18,20 +20,22 @@ for (const filledBy of ["the main thread", "each thread"]) {
   });
 
   // A page is placed on the node of the CPU that touches it first.
-  threads.forEach((thread, i) =>
-    (filledBy === "each thread" ? thread : main).memory.touch(start + i * quarter, quarter)
-  );
+  for (const [i, thread] of threads.entries()) {
+    const filler = filledBy === "each thread" ? thread : main;
+    filler.memory.touch(start + i * quarter, quarter);
+  }
 
   const { remoteRatio, timeNs } = machine.measure(() => {
     for (let pass = 0; pass < 10; pass++) {
-      threads.forEach(({ memory }, i) => memory.sweep(start + i * quarter, quarter));
+      for (const [i, thread] of threads.entries()) {
+        thread.memory.sweep(start + i * quarter, quarter);
+      }
     }
   });
-  console.log(
-    `Filled by ${filledBy}: ${
-      Math.round(100 * remoteRatio)
-    }% of misses are remote, and ten passes take ${(timeNs / 1e6).toFixed(1)} ms`,
-  );
+
+  const remote = `${Math.round(100 * remoteRatio)}%`;
+  const time = `${(timeNs / 1e6).toFixed(1)} ms`;
+  console.log(`Filled by ${filledBy}: ${remote} of misses are remote, and ten passes take ${time}`);
   console.log(`${main.memory.pageMap(start, length)}\n`);
 }
 

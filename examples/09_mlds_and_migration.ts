@@ -2,10 +2,12 @@
 import { Machine } from "kernlet";
 import { origin2000 } from "kernlet/numa";
 
-const machine = Machine.builder().topology(origin2000()).process("solver", {
-  maps: { grid: { size: "192KiB" } },
-}).build();
-const solver = machine.process("solver"), { memory, numa } = solver;
+const machine = Machine.builder()
+  .topology(origin2000())
+  .process("solver", { maps: { grid: { size: "192KiB" } } })
+  .build();
+const solver = machine.process("solver");
+const { memory, numa } = solver;
 const { start, length } = solver.maps.grid;
 const page = (index: number): number => start + index * machine.pageSize;
 
@@ -19,7 +21,8 @@ console.log("before", memory.pageMap(start, length));
 
 // IRIX names a destination by a memory locality domain. An MLD is placed as a member of a set.
 const mld = numa.mldCreate();
-numa.mldsetPlace(numa.mldsetCreate([mld]), { nodes: [2] });
+const set = numa.mldsetCreate([mld]);
+numa.mldsetPlace(set, { nodes: [2] });
 const report = numa.migrRangeMigrate(start, length, mld);
 
 console.log("after ", memory.pageMap(start, length));

@@ -2,19 +2,22 @@
 import { Machine } from "kernlet";
 import { describePolicy, origin2000, packPolicy, unpackPolicy } from "kernlet/numa";
 
-const { numa } = Machine.builder().topology(origin2000()).build().init;
+const machine = Machine.builder()
+  .topology(origin2000())
+  .build();
 
 // Start from the machine's defaults, as an IRIX program would, and turn migration on.
-const fields = { ...unpackPolicy(numa.migrPolicyArgsInit()), baseEnabled: true, baseThreshold: 5 };
+const defaults = unpackPolicy(machine.init.numa.migrPolicyArgsInit());
+const fields = { ...defaults, baseEnabled: true, baseThreshold: 5 };
 const word = packPolicy(fields);
 console.log("On IRIX, which is big-endian, the first field is the top bit:");
 console.log(describePolicy(word));
 
 const little = packPolicy(fields, { endian: "little" });
 console.log(`\nA little-endian compiler starts from bit 0, and makes 0x${little.toString(16)}.`);
-const misread = unpackPolicy(little);
-console.log(
-  `Read in IRIX's order, that has baseEnabled ${misread.baseEnabled} and baseThreshold ${misread.baseThreshold}.`,
-);
+
+const { baseEnabled, baseThreshold } = unpackPolicy(little);
+const misread = `baseEnabled ${baseEnabled} and baseThreshold ${baseThreshold}`;
+console.log(`Read in IRIX's order, that has ${misread}.`);
 
 // Try this: set baseThreshold to 256.

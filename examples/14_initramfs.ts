@@ -20,9 +20,10 @@ fs.writeFile("/sbin/init", "#!/bin/sh\necho hello\n", 0o755);
 fs.symlink("sbin/init", "/init");
 
 // The archive comes as chunks of bytes, ready for a file. Here it is read back instead.
-const chunks = [...writeArchive(fs, { format: "cpio.gz", sourceDateEpoch: 1_700_000_000 })];
+const archive = writeArchive(fs, { format: "cpio.gz", sourceDateEpoch: 1_700_000_000 });
+const chunks = [...archive];
 const booted = linux.build().init.fs;
 await loadArchive(booted, chunks);
 console.log(listImage(booted).join("\n"));
 
-// Try this: add a line for device 4:300, pass { dialect: "genext2fs" }, and print the warnings that come back.
+// Try this: add a line for device 4:300, pass { dialect: "genext2fs" }, and print the warnings.

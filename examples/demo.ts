@@ -11,7 +11,8 @@ const machine = Machine.builder()
   .build();
 console.log(machine);
 
-const root = machine.init, solver = machine.process("solver");
+const root = machine.init;
+const solver = machine.process("solver");
 root.fs.mkdir("/dev", 0o755);
 root.fs.chown("/project", 1000, 50);
 
