@@ -52,6 +52,7 @@ const R10000 = {
   referenceNs: 5,
   localNs: 310,
   nodeBytesPerNs: 0.78,
+  overlapsMisses: false,
   faultNs: 20_000,
   migrationNs: 30_000,
   callNs: 2000,
@@ -142,6 +143,11 @@ export function challenge(options: PresetOptions = {}): TopologyDescription {
 }
 
 export const PRESETS = { origin2000, origin200, origin3000, challenge };
+
+/** Whether a topology's name is one that a preset gives. */
+export function isPreset(name: string | undefined): boolean {
+  return Object.hasOwn(PRESETS, name?.split(":")[0] ?? "");
+}
 
 /** The preset that text such as `origin2000` or `origin2000:32` names. */
 export function preset(field: string, text: string): TopologyDescription {

@@ -8,6 +8,7 @@
  */
 import { latencyNs } from "./costs.ts";
 import type { Kernel } from "../kernel.ts";
+import { Streams } from "./streams.ts";
 
 const EXCLUSIVE = 1;
 const GROUPS = 32;
@@ -18,7 +19,9 @@ export class Cpu {
   systemNs = 0;
   /** By node: the misses that its memory served. */
   readonly misses: number[];
-  /** By node: what one miss costs. */
+  /** By node: those of the misses that were part of a stream. */
+  readonly streamed: number[];
+  /** By node: what one miss adds to the clock. */
   readonly latenciesNs: readonly number[];
 
   /** Grows as sets come into use, so a short run never pays for a whole cache. */
@@ -28,6 +31,7 @@ export class Cpu {
   readonly #lineShift: number;
   readonly #pageLinesShift: number;
   readonly #groupBit: number;
+  #streams: Streams | undefined;
 
   constructor(
     readonly kernel: Kernel,
@@ -44,6 +48,7 @@ export class Cpu {
     this.#pageLinesShift = 31 - Math.clz32(pageSize / costs.lineSize);
     this.#groupBit = 1 << ordinal % GROUPS;
     this.misses = topology.nodes.map(() => 0);
+    this.streamed = topology.nodes.map(() => 0);
     this.latenciesNs = topology.nodes.map((_, home) =>
       latencyNs(costs, topology.distance(node, home))
     );
@@ -87,10 +92,17 @@ export class Cpu {
     if (end > set) tags[set] = tag;
     if (found !== 0) return false;
 
-    const home = this.kernel.frames.nodeOf(frame);
-    this.misses[home]++;
-    this.kernel.nowNs += this.latenciesNs[home];
+    this.#fetch(this.kernel.frames.nodeOf(frame), exclusive >> 1);
     return true;
+  }
+
+  #fetch(home: number, line: number): void {
+    const { kernel } = this;
+    this.misses[home]++;
+    kernel.nowNs += this.latenciesNs[home];
+    if (!kernel.costs.overlapsMisses) return;
+    this.#streams ??= new Streams(kernel.pageSize, kernel.costs.lineSize);
+    if (this.#streams.continues(line)) this.streamed[home]++;
   }
 
   /** Takes the line from other caches (a write) or shares it with them. Returns whether any had it. */

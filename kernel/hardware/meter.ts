@@ -1,12 +1,13 @@
 /**
  * What a stretch of work cost. A script runs its processes one after another, but they stand for
- * CPUs running side by side, so the estimate is the time of the slowest CPU, with each node's
- * memory treated as a queue that the CPUs share.
+ * CPUs running side by side, so the time is estimated from each CPU's counts, not from the clock.
  */
 import type { Kernel } from "../kernel.ts";
 import { plural } from "../base/text.ts";
 import { formatNs } from "../base/units.ts";
 import { withView } from "../base/view.ts";
+import { estimate, type Load } from "./estimate.ts";
+import { fabricOf } from "./fabric.ts";
 
 /** The cost of some work. Times are estimates, good for comparing policies with each other. */
 export interface Measurement {
@@ -32,74 +33,47 @@ const measurement = withView<Measurement>((cost) =>
   plural(cost.migrations, "migration")
 );
 
-/** One CPU's work: its time with memory to itself, and its misses by node. */
-interface Load {
-  readonly aloneNs: number;
-  readonly misses: readonly number[];
+function less(now: readonly number[], before: readonly number[] = []): number[] {
+  return now.map((count, home) => count - (before[home] ?? 0));
+}
+
+/** Each CPU's work since an earlier call's answer, or else since boot. */
+export function loadsSince(kernel: Kernel, before: readonly Load[] = []): Load[] {
+  return kernel.cpus.map((cpu, i) => ({
+    cpu,
+    references: cpu.references - (before[i]?.references ?? 0),
+    systemNs: cpu.systemNs - (before[i]?.systemNs ?? 0),
+    misses: less(cpu.misses, before[i]?.misses),
+    streamed: less(cpu.streamed, before[i]?.streamed),
+  }));
 }
 
 /** Starts measuring. The function that it returns reports on all the work since. */
 export function startMeter(kernel: Kernel): () => Measurement {
-  const { faults, migrations } = kernel;
-  const before = kernel.cpus.map(({ references, systemNs, misses }) => ({
-    references,
-    systemNs,
-    misses: [...misses],
-  }));
+  const { faults, migrations, topology, costs } = kernel;
+  const before = loadsSince(kernel);
   return () => {
-    const { nodes } = kernel.topology;
-    const traffic = nodes.map(() => nodes.map(() => 0));
-    let references = 0, total = 0, remote = 0;
-    const loads = kernel.cpus.map((cpu, i): Load => {
-      const made = cpu.references - (before[i]?.references ?? 0);
-      const misses = cpu.misses.map((count, home) => count - (before[i]?.misses[home] ?? 0));
-      let aloneNs = made * kernel.costs.referenceNs + cpu.systemNs - (before[i]?.systemNs ?? 0);
-      references += made;
-      misses.forEach((count, home) => {
-        aloneNs += count * cpu.latenciesNs[home];
-        traffic[cpu.node][home] += count;
-        total += count;
-        if (home !== cpu.node) remote += count;
+    const loads = loadsSince(kernel, before);
+    const traffic = topology.nodes.map(() => topology.nodes.map(() => 0));
+    let references = 0;
+    let misses = 0;
+    let remote = 0;
+    for (const load of loads) {
+      references += load.references;
+      load.misses.forEach((count, home) => {
+        traffic[load.cpu.node][home] += count;
+        misses += count;
+        if (home !== load.cpu.node) remote += count;
       });
-      return { aloneNs, misses };
-    });
+    }
     return measurement({
       references,
-      misses: total,
-      remoteRatio: total && remote / total,
+      misses,
+      remoteRatio: misses && remote / misses,
       traffic,
       faults: kernel.faults - faults,
       migrations: kernel.migrations - migrations,
-      timeNs: Math.round(elapsedNs(loads, kernel.costs.lineSize / kernel.costs.nodeBytesPerNs)),
+      timeNs: Math.round(estimate(fabricOf(topology, costs), loads).timeNs),
     });
   };
-}
-
-/**
- * The least time in which every CPU finishes. A miss queues behind other CPUs' misses for
- * `serviceNs * u / (2 * (1 - u))`, the M/D/1 mean at utilisation `u`. Utilisation falls as the
- * time grows, so the answer is found by bisection.
- */
-function elapsedNs(loads: readonly Load[], serviceNs: number): number {
-  if (loads.length === 0) return 0;
-  const demandNs = loads[0].misses.map((_, home) =>
-    loads.reduce((sum, load) => sum + load.misses[home] * serviceNs, 0)
-  );
-  const slowest = (timeNs: number): number =>
-    loads.reduce((worst, { aloneNs, misses }) => {
-      const queuedNs = misses.reduce((sum, count, home) => {
-        const busy = (demandNs[home] - count * serviceNs) / timeNs;
-        return count === 0 ? sum : sum + count * serviceNs * busy / (2 * (1 - busy));
-      }, 0);
-      return Math.max(worst, aloneNs + queuedNs);
-    }, 0);
-
-  let low = Math.max(...demandNs, loads.reduce((worst, load) => Math.max(worst, load.aloneNs), 0));
-  let high = Math.max(low, slowest(low));
-  for (let round = 0; round < 64 && high - low > 0.25; round++) {
-    const middle = (low + high) / 2;
-    if (slowest(middle) > middle) low = middle;
-    else high = middle;
-  }
-  return high;
 }

@@ -130,6 +130,11 @@ export class Topology {
     return this.nodes.reduce((least, node) => Math.min(least, node.cpus[0] ?? least), CPUS_MAX);
   }
 
+  /** Whether the distances were given, and are not the defaults. */
+  get hasDistances(): boolean {
+    return this.#distances !== undefined;
+  }
+
   indexOf(id: number): number {
     return this.#indexById.get(id) ?? NO_NODE;
   }
