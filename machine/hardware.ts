@@ -1,10 +1,11 @@
 /** Checking what a machine boots with. The builder and a call log's header both come here. */
 import { checkInteger, checkObject, checkOneOf, wrongValue } from "../kernel/base/check.ts";
 import { type Costs, type Path, withCosts } from "../kernel/hardware/costs.ts";
-import { type DialectName, DIALECTS } from "../kernel/base/dialect.ts";
-import { type MachineNode, Topology } from "../kernel/hardware/topology.ts";
+import { type Dialect, type DialectName, DIALECTS } from "../kernel/base/dialect.ts";
+import { type MachineNode, NO_NODE, Topology } from "../kernel/hardware/topology.ts";
 import { defaultsOf } from "../kernel/base/tunables.ts";
 import { checkMountOptions } from "../fs/mount.ts";
+import { LINUX_TUNABLES, weighedNode, WEIGHT_MAX } from "../numa/linux/tunables.ts";
 import { preset } from "../numa/presets.ts";
 import type { TopologyReading } from "../numa/reading.ts";
 import { type Hardware, TUNABLES } from "./system.ts";
@@ -66,6 +67,9 @@ function checkNodesOf(costs: Costs, topology: Topology): Costs {
     if (node === undefined) throw wrongValue(field, id, "a node that the machine has");
     return node;
   };
+  if (costs.paths.length > 0 && !costs.overlapsMisses) {
+    throw wrongValue("costs.paths", costs.paths, "none, unless overlapsMisses is true");
+  }
   for (const id of costs.sockets.flat()) nodeOf("a node in costs.sockets", id);
   costs.paths.forEach(({ from, to }, i) => {
     const field = `costs.paths[${i}]`;
@@ -76,6 +80,28 @@ function checkNodesOf(costs: Costs, topology: Topology): Costs {
   return costs;
 }
 
+function checkSysctl(given: unknown, dialect: Dialect, topology: Topology): Record<string, number> {
+  const names = Object.keys(checkObject("sysctl", given));
+  const weights = names.filter((name) => weighedNode(name) !== undefined);
+  const values = checkObject("sysctl", given, [...TUNABLE_NAMES, ...weights]);
+  const sysctl: Record<string, number> = {};
+  for (const name of names) {
+    const field = `sysctl.${name}`;
+    const id = weighedNode(name);
+    sysctl[name] = id === undefined
+      ? checkInteger(field, values[name], 0, TUNABLES[name as keyof typeof TUNABLES][1])
+      : checkInteger(field, values[name], 1, WEIGHT_MAX);
+    if (id !== undefined && topology.memoryIndexOf(id) === NO_NODE) {
+      throw new RangeError(`${field} names node ${id}, need a node with memory`);
+    }
+    const isLinuxs = id !== undefined || name in LINUX_TUNABLES;
+    if (isLinuxs && !dialect.families.includes("mempolicy")) {
+      throw new RangeError(`${field} is Linux's, and the dialect is ${dialect.name}`);
+    }
+  }
+  return sysctl;
+}
+
 export function checkHardware(given: HardwareDescription, topologyField = "topology"): Hardware {
   const dialect = DIALECTS[
     checkOneOf<DialectName>("dialect", given.dialect ?? "irix", ["irix", "reliant", "linux"])
@@ -83,22 +109,16 @@ export function checkHardware(given: HardwareDescription, topologyField = "topol
   const topology = given.topology === undefined
     ? DEFAULT_TOPOLOGY
     : new Topology(descriptionOf(topologyField, given.topology), topologyField);
-  const sysctl = Object.entries(checkObject("sysctl", given.sysctl ?? {}, TUNABLE_NAMES))
-    .map((
-      [name, value],
-    ) => [
-      name,
-      checkInteger(`sysctl.${name}`, value, 0, TUNABLES[name as keyof typeof TUNABLES][1]),
-    ]);
+  const sysctl = checkSysctl(given.sysctl ?? {}, dialect, topology);
   return {
     dialect,
     topology,
     costs: checkNodesOf(withCosts(topology.costs, "costs", given.costs), topology),
-    sysctl: Object.fromEntries(sysctl),
+    sysctl,
     tunables: {
       ...defaultsOf(TUNABLES),
       restricted_chown: Number(dialect.restrictedChown),
-      ...Object.fromEntries(sysctl),
+      ...sysctl,
     },
     root: checkMountOptions("root", given.root ?? {}),
   };

@@ -18,9 +18,10 @@ import { Handles } from "../numa/irix/handles.ts";
 import type { Mld } from "../numa/irix/mld.ts";
 import { Numa, type NumaProcess } from "../numa/state.ts";
 import { NUMA_TUNABLES } from "../numa/irix/tunables.ts";
+import { LINUX_TUNABLES } from "../numa/linux/tunables.ts";
 import type { Recorder } from "./log/recorder.ts";
 
-export const TUNABLES = { ...FS_TUNABLES, ...NUMA_TUNABLES };
+export const TUNABLES = { ...FS_TUNABLES, ...NUMA_TUNABLES, ...LINUX_TUNABLES };
 
 /** What a machine boots with, all of it checked. */
 export interface Hardware {

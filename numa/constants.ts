@@ -35,6 +35,8 @@ export const MPOL_INTERLEAVE = 3;
 export const MPOL_LOCAL = 4;
 /** Prefer the nearest of these nodes. */
 export const MPOL_PREFERRED_MANY = 5;
+/** Deal pages over these nodes by address, as many to each in its turn as its weight. */
+export const MPOL_WEIGHTED_INTERLEAVE = 6;
 
 /** `mbind` fails if a page is misplaced and stays so. */
 export const MPOL_MF_STRICT = 1;

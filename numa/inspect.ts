@@ -89,7 +89,15 @@ export function referenceCounts(
   return found;
 }
 
-const MODE_NAMES = ["default", "prefer", "bind", "interleave", "local", "prefer (many)"];
+const MODE_NAMES = [
+  "default",
+  "prefer",
+  "bind",
+  "interleave",
+  "local",
+  "prefer (many)",
+  "weighted interleave",
+];
 
 /** The text of Linux's /proc/PID/numa_maps. Nothing is ever written back, so all pages are dirty. */
 export function numaMaps(caller: NumaProcess): string {

@@ -3,12 +3,15 @@ import type { Kernel } from "../kernel/kernel.ts";
 import type { AddressSpace } from "../kernel/memory/address_space.ts";
 import type { Sharers } from "../kernel/memory/movable.ts";
 import type { MoveRequest } from "../kernel/memory/move.ts";
+import type { Policy } from "../kernel/memory/policy.ts";
 import type { Process } from "../kernel/process.ts";
 import { Counters } from "./irix/counters.ts";
 import type { Handles } from "./irix/handles.ts";
 import type { Mld } from "./irix/mld.ts";
 import { PolicyModule } from "./irix/policy_module.ts";
 import type { NumaTunables } from "./irix/tunables.ts";
+import { Balancer } from "./linux/balancing.ts";
+import type { LinuxTunables } from "./linux/tunables.ts";
 
 /** Pages moved, or passed over, by one kind of migration. */
 export interface MigrationCounts {
@@ -46,18 +49,35 @@ type Tally = Pick<NodeStatistics, "interrupts" | "automatic" | "user" | "frozen"
 
 export class Numa {
   readonly counters: Counters;
+  /** While there is one, it and not `counters` owns the frames' watches. */
+  balancer: Balancer | undefined;
   /** By node: how many live MLDs are placed there. */
   readonly mldLoad: number[];
   readonly #tallies: Tally[] = [];
   #defaultModule: PolicyModule | undefined;
 
-  constructor(readonly kernel: Kernel, readonly tunables: NumaTunables) {
+  constructor(readonly kernel: Kernel, readonly tunables: NumaTunables & LinuxTunables) {
     this.mldLoad = kernel.topology.nodes.map(() => 0);
     kernel.watcher = this.counters = new Counters(this);
     const onByDefault = [tunables.numa_migr_default_mode, tunables.numa_refcnt_default_mode].some((
       mode,
     ) => mode !== 0 && mode !== 2);
     if (this.hasMlds && onByDefault) kernel.defaultPolicy = this.defaultModule;
+    if (tunables.numa_balancing !== 0) this.startBalancing(new Balancer(this, tunables));
+  }
+
+  /** Hands the default policy's pages to a balancer. The machine must have no pages yet. */
+  startBalancing(
+    balancer: Balancer,
+    place: Policy["place"] = this.kernel.defaultPolicy.place,
+  ): void {
+    this.balancer = balancer;
+    this.kernel.watcher = balancer;
+    this.kernel.defaultPolicy = {
+      place,
+      adopt: (_, frame) => balancer.watch(frame),
+      equals: () => false,
+    };
   }
 
   get hasMlds(): boolean {
@@ -114,14 +134,13 @@ export class Migration implements MoveRequest {
   }
 
   moved(page: number, from: number, frame: number): void {
-    const { numa } = this,
-      { kernel } = numa,
-      { nodes } = kernel.topology,
-      to = kernel.frames.nodeOf(frame);
+    const { kernel } = this.numa;
+    const { nodes } = kernel.topology;
+    const to = kernel.frames.nodeOf(frame);
     kernel.migrations++;
     this.#counts(from).out++;
     this.#counts(to).in++;
-    numa.counters.moved(frame);
+    kernel.watcher?.moved(frame);
     if (!kernel.events.migration) return;
     kernel.events.post({
       type: "migration",

@@ -107,6 +107,13 @@ export class Fabric {
     return cpus.length === 0 && memoryBytes > 0;
   }
 
+  /** A tier counts as slower than DRAM unless its bandwidth is known to be higher. */
+  isSlowTier(node: number): boolean {
+    if (!this.isTier(node)) return false;
+    const host = this.sockets.hostOf(node);
+    return !this.hasBandwidth(node) || this.#memoryNs(node) >= this.#memoryNs(host);
+  }
+
   /** The node whose memory channels serve a node: itself, unless numa=fake cut it from another. */
   bankOf(node: number): number {
     if (this.topology.nodes[node].cpus.length > 0 || this.#bandwidths.has(node)) return node;

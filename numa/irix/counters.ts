@@ -151,7 +151,7 @@ export class Counters implements Watcher {
   /** One set's counts by node, hardware and extended together. Nothing if the frame is not watched. */
   read(frame: number, set: number): number[] | undefined {
     const { frames, topology } = this.numa.kernel, row = frames.watchOf(frame);
-    if (row === 0) return undefined;
+    if (row === 0 || this.numa.balancer) return undefined;
     this.#age(row);
     const { words } = this.#rows!;
     return topology.nodes.map((_, node) => {

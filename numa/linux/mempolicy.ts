@@ -26,9 +26,10 @@ import {
   MPOL_MF_MOVE_ALL,
   MPOL_MF_STRICT,
   MPOL_PREFERRED,
-  MPOL_PREFERRED_MANY,
+  MPOL_WEIGHTED_INTERLEAVE,
 } from "../constants.ts";
 import { Migration, type NumaProcess } from "../state.ts";
+import { weightName } from "./tunables.ts";
 
 /** What `getMempolicy` tells. The flags decide which fields it has. */
 export interface MempolicyAnswer {
@@ -56,20 +57,38 @@ const misplaced = cause(
   (address: number) => `the page at ${hex(address)} is on a node outside the mask, and stays there`,
 );
 
+function interleaves(mode: number): boolean {
+  return mode === MPOL_INTERLEAVE || mode === MPOL_WEIGHTED_INTERLEAVE;
+}
+
 export class Mempolicy implements Policy {
-  /** `nodes` are indexes, ascending. */
-  constructor(readonly mode: number, readonly nodes: readonly number[]) {}
+  /** One round of dealing: a node for each page. */
+  readonly #round: readonly number[];
+
+  /** `nodes` are indexes, ascending. Weighted interleaving has a weight for each. */
+  constructor(
+    readonly mode: number,
+    readonly nodes: readonly number[],
+    weights?: readonly number[],
+  ) {
+    this.#round = weights ? nodes.flatMap((node, i) => Array(weights[i]).fill(node)) : nodes;
+  }
 
   place({ kernel: { frames, topology }, cpu }: Process, page: number): number {
     const { mode, nodes } = this;
     if (mode === MPOL_LOCAL) return frames.nearestWithRoom(cpu.node);
-    if (mode === MPOL_PREFERRED || mode === MPOL_INTERLEAVE) {
-      return frames.nearestWithRoom(nodes[page % nodes.length]);
+    if (mode === MPOL_PREFERRED || interleaves(mode)) {
+      return frames.nearestWithRoom(this.#round[page % this.#round.length]);
     }
     for (const node of topology.fallbackOrder(cpu.node)) {
       if (nodes.includes(node) && frames.hasRoom(node)) return node;
     }
     return mode === MPOL_BIND ? NO_NODE : frames.nearestWithRoom(cpu.node);
+  }
+
+  /** The balancer may have these pages later, when the process goes back to the default. */
+  adopt(caller: Process, frame: number): void {
+    (caller as NumaProcess).numa.balancer?.watch(frame);
   }
 
   equals(other: Policy): boolean {
@@ -89,13 +108,13 @@ export function usableNodes({ topology }: Kernel, ids: readonly number[]): numbe
 }
 
 function checkMode(mode: number): Failure | undefined {
-  return mode >= MPOL_DEFAULT && mode <= MPOL_PREFERRED_MANY
+  return mode >= MPOL_DEFAULT && mode <= MPOL_WEIGHTED_INTERLEAVE
     ? undefined
     : badArgument(`${mode} is not one of the MPOL_ modes`);
 }
 
 function makePolicy(
-  kernel: Kernel,
+  { kernel, numa }: NumaProcess,
   mode: number,
   mask: readonly number[],
 ): Result<Mempolicy> | undefined {
@@ -106,9 +125,11 @@ function makePolicy(
     return mode === MPOL_DEFAULT ? undefined : new Mempolicy(MPOL_LOCAL, []);
   }
   const nodes = usableNodes(kernel, mask);
-  return nodes.length === 0
-    ? noUsableNode()
-    : new Mempolicy(mode, mode === MPOL_PREFERRED ? [nodes[0]] : nodes);
+  if (nodes.length === 0) return noUsableNode();
+  if (mode === MPOL_PREFERRED) return new Mempolicy(mode, [nodes[0]]);
+  if (mode !== MPOL_WEIGHTED_INTERLEAVE) return new Mempolicy(mode, nodes);
+  const ids = nodes.map((node) => kernel.topology.nodes[node].id);
+  return new Mempolicy(mode, nodes, ids.map((id) => numa.tunables[weightName(id)] ?? 1));
 }
 
 export function setMempolicy(
@@ -116,7 +137,7 @@ export function setMempolicy(
   mode: number,
   mask: readonly number[],
 ): Failure | void {
-  const policy = checkMode(mode) ?? makePolicy(caller.kernel, mode, mask);
+  const policy = checkMode(mode) ?? makePolicy(caller, mode, mask);
   if (policy instanceof Failure) return policy;
   caller.policy = policy;
 }
@@ -146,7 +167,7 @@ export function* getMempolicy(
 
   if ((flags & MPOL_F_NODE) === 0) return { mode, nodes: ids };
   if ((flags & MPOL_F_ADDR) === 0) {
-    return mode === MPOL_INTERLEAVE
+    return interleaves(mode)
       ? { node: ids[0] }
       : badArgument("MPOL_F_NODE alone needs an interleave policy");
   }
@@ -185,7 +206,7 @@ export function* mbind(
     alignedPages(caller, address, length);
   if (range instanceof Failure) return range;
   if (length === 0) return;
-  const policy = makePolicy(kernel, mode, mask);
+  const policy = makePolicy(caller, mode, mask);
   if (policy instanceof Failure) return policy;
 
   const strays = yield* editRegions(space, (): Result<number[]> => {

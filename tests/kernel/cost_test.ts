@@ -1,5 +1,5 @@
 // The cache, and the estimate of time.
-import { assertAlmostEquals, assertEquals, assertGreater } from "@std/assert";
+import { assertAlmostEquals, assertEquals, assertGreater, assertThrows } from "@std/assert";
 import fc from "fast-check";
 import { Machine } from "@kernlet/kernlet";
 import type { CostOptions } from "@kernlet/kernlet/numa";
@@ -63,8 +63,9 @@ Deno.test("the caches match a plain model of LRU sets with invalidation", () => 
   );
 });
 
-Deno.test("a miss costs its distance, and a hit only the reference", () => {
-  const { machine, at, threads } = boot({ localNs: 100, referenceNs: 2 }), before = machine.nowNs;
+Deno.test("a miss that is waited for costs its distance, and a hit only the reference", () => {
+  const { machine, at, threads } = boot({ localNs: 100, referenceNs: 2, overlapsMisses: false });
+  const before = machine.nowNs;
   const { references, misses, remoteRatio, traffic, timeNs } = machine.measure(() =>
     threads[2].memory.sweep(at, 640, { stride: 8 })
   );
@@ -78,9 +79,56 @@ Deno.test("a miss costs its distance, and a hit only the reference", () => {
   assertEquals(machine.nowNs - before, timeNs);
 });
 
-Deno.test("CPUs run side by side until they crowd a node", () => {
+Deno.test("the clock takes each miss at its distance, whatever the estimate knows", () => {
+  const paths = [{ from: 1, to: 0, latencyNs: 999, bytesPerNs: 1 }];
+  const { machine, at, threads } = boot({ localNs: 100, referenceNs: 2, paths });
+  const before = machine.nowNs;
+  threads[2].memory.sweep(at, 640, { stride: 8 });
+  assertEquals(machine.nowNs - before, 80 * 2 + 10 * 250);
+});
+
+Deno.test("misses overlap in a stream: up, down, in several arrays, and from page to page", () => {
+  const waits = (lines: number[]) => {
+    const free = { referenceNs: 0, streamBytesPerNs: 1e9, nodeBytesPerNs: 1e9 };
+    const { machine, at, threads: [{ memory }] } = boot({ ...free, localNs: 1, cacheSize: 0 });
+    return machine.measure(() => memory.reference(lines.map((line) => at + 64 * line))).timeNs;
+  };
+  const upTo = (length: number) => Array.from({ length }, (_, i) => i);
+  assertEquals(waits(upTo(1024)), 1);
+  assertEquals(waits(upTo(1024).reverse()), 1);
+  assertEquals(waits(upTo(512).map((i) => 2 * i)), 1);
+  assertEquals(waits(upTo(128).flatMap((i) => upTo(8).map((array) => 128 * array + i))), 8);
+  assertEquals(waits(upTo(128).map((i) => 8 * i)), 128);
+  assertEquals(waits(upTo(100).map(() => 5)), 100);
+});
+
+Deno.test("streams fill a node gradually, and then take as long as its bandwidth says", () => {
+  const timeNs = (count: number) => {
+    const costs = { referenceNs: 0, localNs: 8, streamBytesPerNs: 8, nodeBytesPerNs: 16 };
+    const { machine, at, threads } = boot(costs, 8);
+    return machine.measure(() =>
+      threads.slice(0, count).forEach(({ memory }) => memory.sweep(at, 64_000))
+    ).timeNs;
+  };
+  assertAlmostEquals(timeNs(1), 8000, 80);
+  assertAlmostEquals(timeNs(2), 8000 * 2 ** (1 / 5), 1);
+  assertAlmostEquals(timeNs(8), 8 * 4000, 80);
+});
+
+Deno.test("costs that name nodes must name the machine's", () => {
+  const cases: [CostOptions, string][] = [
+    [{ sockets: [[0, 2]] }, "a node in costs.sockets is 2"],
+    [{ paths: [{ from: 0, to: 7 }] }, "costs.paths[0].to is 7"],
+    [{ paths: [{ from: 0, to: 1, bytesPerNs: 0 }] }, "need a number above 0"],
+    [{ paths: [{ from: 0, to: 1, latencyNs: 5 }], overlapsMisses: false }, "overlapsMisses"],
+  ];
+  for (const [costs, message] of cases) assertThrows(() => boot(costs), RangeError, message);
+});
+
+Deno.test("CPUs that wait for each miss run side by side until they crowd a node", () => {
   const timeNs = (nodeBytesPerNs: number, count: number) => {
-    const { machine, at, threads } = boot({ localNs: 100, referenceNs: 0, nodeBytesPerNs }, 8);
+    const costs = { localNs: 100, referenceNs: 0, nodeBytesPerNs, overlapsMisses: false };
+    const { machine, at, threads } = boot(costs, 8);
     return machine.measure(() =>
       threads.slice(0, count).forEach(({ memory }) => memory.sweep(at, 6400))
     ).timeNs;

@@ -1,13 +1,22 @@
-// What the recorded Linux logs cannot show: short memory, busy pages, and numa_maps.
-import { assertEquals } from "@std/assert";
-import { Machine, MAP_ANONYMOUS, MAP_PRIVATE, MAP_SHARED, PROT_READ } from "@kernlet/kernlet";
+// What the recorded Linux logs cannot show: short memory, busy pages, weights and numa_maps.
+import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
+import {
+  Machine,
+  MAP_ANONYMOUS,
+  MAP_FIXED,
+  MAP_PRIVATE,
+  MAP_SHARED,
+  PROT_READ,
+} from "@kernlet/kernlet";
 import {
   MPOL_BIND,
+  MPOL_F_NODE,
   MPOL_INTERLEAVE,
   MPOL_MF_MOVE,
   MPOL_MF_STRICT,
   MPOL_PREFERRED,
   MPOL_PREFERRED_MANY,
+  MPOL_WEIGHTED_INTERLEAVE,
 } from "@kernlet/kernlet/numa";
 import { refuses } from "../support.ts";
 
@@ -87,4 +96,32 @@ Deno.test("numa_maps reads as Linux writes it", () => {
     "20008000 prefer:9 file=/dev/zero\\040(deleted)",
     "",
   ]);
+});
+
+const THREE_NODES = Machine.builder()
+  .dialect("linux")
+  .topology({ nodes: [0, 8, 9].map((id, cpu) => ({ id, cpus: [cpu], memory: "1MiB" })) });
+
+Deno.test("weighted interleaving gives each node its weight in pages, by address", () => {
+  const weights = { "weighted_interleave/node0": 3, "weighted_interleave/node9": 2 };
+  const { memory, numa } = THREE_NODES.sysctl(weights).build().init;
+  const at = memory.mmap(600 * PAGE, 8 * PAGE, 3, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED);
+  refuses(() => numa.setMempolicy(MPOL_WEIGHTED_INTERLEAVE, []), "EINVAL", "no-usable-node");
+  numa.setMempolicy(MPOL_WEIGHTED_INTERLEAVE, [9, 8, 0, 5]);
+  for (let page = 7; page >= 0; page--) memory.store(at + page * PAGE, 1);
+  assertEquals(memory.pageNodes(at, 8 * PAGE), [0, 0, 0, 8, 9, 9, 0, 0]);
+  assertEquals(numa.getMempolicy(), { mode: MPOL_WEIGHTED_INTERLEAVE, nodes: [0, 8, 9] });
+  assertEquals(numa.getMempolicy(0, MPOL_F_NODE), { node: 0 });
+  assertStringIncludes(numa.numaMaps(), " weighted interleave:0,8-9 anon=8 ");
+
+  numa.mbind(at, 8 * PAGE, MPOL_WEIGHTED_INTERLEAVE, [8, 9], MPOL_MF_MOVE);
+  assertEquals(memory.pageNodes(at, 8 * PAGE), [8, 9, 9, 8, 9, 9, 8, 9]);
+});
+
+Deno.test("a weight is a byte, for a node with memory", () => {
+  const cases = [["node0", 0], ["node0", 256], ["node1", 1], ["node00", 1]] as const;
+  for (const [node, weight] of cases) {
+    const name = `weighted_interleave/${node}`;
+    assertThrows(() => THREE_NODES.sysctl({ [name]: weight }).build(), Error, name);
+  }
 });
