@@ -5,10 +5,11 @@ import { encode, quote } from "../kernel/base/text.ts";
 import { compare as comparePolicies } from "../userland/compare/compare.ts";
 import type { CompareOptions } from "../userland/compare/options.ts";
 import type { Comparison } from "../userland/compare/result.ts";
+import { plainLines, SideFileError } from "../userland/compare/side_files.ts";
 import { parseIds } from "../userland/compare/topologies/facts.ts";
 import { type WorkloadName, WORKLOADS } from "../userland/compare/traces/workloads.ts";
 import { type Command, parseFlags, UsageError } from "./command.ts";
-import { print, readingFile, warn } from "./host.ts";
+import { blameFile, print, readingFile, warn } from "./host.ts";
 import { guardInputs, placeOf, writeWhole } from "./output.ts";
 import { reportPage } from "./report/page.ts";
 import { isPolicyFile, loadPolicy } from "./compare/policy_file.ts";
@@ -25,10 +26,15 @@ Replays a program's memory accesses on a machine under each placement policy, an
                      - is standard input
   --workload NAME    ${Object.keys(WORKLOADS).join(", ")}
   --threads N        how many threads the workload has
-  --policy NAME      first-touch, interleave[:NODES], bind:NODES, preferred:NODE,
+  --policy NAME      first-touch, interleave[:NODES], weighted-interleave[:NODE=WEIGHT,...],
+                     bind:NODES, preferred:NODE, balancing[:PERIOD], promote:NODE[:PERIOD],
                      migrate[:PERCENT], or a module of your own (.js, or under Deno .ts);
                      repeat it for each.
-                     Default: first-touch, interleave, bind to one node, and migrate
+                     Default: first-touch, interleave, bind to one node, and migrate; with
+                     memory of different speeds, the kinds of interleaving that suit it too
+  --calibration FILE
+                     the output of Intel's Memory Latency Checker (mlc) on that machine
+  --maps FILE        a copy of /proc/PID/maps from the traced run, to name hot addresses
   --cpus LIST        the CPUs that the threads take in turn, such as 0-3,16.
                      Default: one from each node, then a second from each, and so on
   --cache-size SIZE  each CPU's cache, or 0 for none. Default: 2MiB, or the preset's
@@ -57,20 +63,37 @@ function checkOutput(out: string, inputs: readonly string[]): void {
   inputs.forEach(guardInputs(out));
 }
 
-async function replay(options: CompareOptions, path: string | undefined): Promise<Comparison> {
-  const progress = new Progress(sizeOf(path));
-  const shown = { ...options, onProgress: (references: number) => progress.show(references) };
-  try {
-    return await (path === undefined
-      ? comparePolicies(shown)
-      : readingFile(path, (bytes) => comparePolicies({ ...shown, trace: progress.watch(bytes) })));
-  } catch (error) {
-    const refused = (error instanceof RangeError || error instanceof TypeError) &&
-      /^Cannot (compare|replay)/.test(error.message);
-    throw refused ? new UsageError(error.message.replace("Cannot compare: ", "")) : error;
-  } finally {
-    progress.clear();
-  }
+/** The names of the files that a comparison reads. */
+type Paths = Readonly<Record<"trace" | "calibration" | "maps", string | undefined>>;
+
+async function textOf(path: string | undefined): Promise<string | undefined> {
+  return path === undefined ? undefined : (await readingFile(path, plainLines)).join("\n");
+}
+
+/** Puts what went wrong in terms of the command line. */
+function blame(error: unknown, paths: Paths): unknown {
+  if (error instanceof SideFileError) return blameFile(paths[error.option]!, error.cause);
+  const refused = (error instanceof RangeError || error instanceof TypeError) &&
+    /^Cannot (compare|replay)/.test(error.message);
+  return refused ? new UsageError(error.message.replace("Cannot compare: ", "")) : error;
+}
+
+async function replay(options: CompareOptions, paths: Paths): Promise<Comparison> {
+  const calibration = await textOf(paths.calibration);
+  const maps = await textOf(paths.maps);
+  const progress = new Progress(sizeOf(paths.trace));
+  const onProgress = (references: number): void => progress.show(references);
+  const play = async (trace?: AsyncIterable<Uint8Array>): Promise<Comparison> => {
+    try {
+      return await comparePolicies({ ...options, trace, calibration, maps, onProgress });
+    } catch (error) {
+      throw blame(error, paths);
+    } finally {
+      progress.clear();
+    }
+  };
+  if (paths.trace === undefined) return await play();
+  return await readingFile(paths.trace, (bytes) => play(progress.watch(bytes)));
 }
 
 async function run(args: string[]): Promise<number> {
@@ -78,23 +101,27 @@ async function run(args: string[]): Promise<number> {
     switches: ["json"],
     // deno-fmt-ignore
     values: [
-        "topology", "trace", "workload", "threads", "cpus", "cache-size", "page-size", "html",
-      ],
+      "topology", "trace", "workload", "threads", "cpus", "cache-size", "page-size", "html",
+      "calibration", "maps",
+    ],
     lists: ["policy"],
   });
-  const { topology, trace, workload, threads, cpus, html } = values;
+  const { topology, trace, workload, threads, cpus, html, calibration, maps } = values;
+  const inputs = [topology, trace, calibration, maps].filter((path) => path !== undefined);
   if (operands.length > 0) throw new UsageError(`${quote(operands[0])} needs a flag; see --help`);
   if (topology === undefined) throw new UsageError("name a machine with --topology; see --help");
   if ((trace === undefined) === (workload === undefined)) {
     throw new UsageError("give either --trace or --workload; see --help");
   }
-  if (topology === "-" && trace === "-") {
-    throw new UsageError("only one of --topology and --trace can be standard input");
+  if (inputs.filter((path) => path === "-").length > 1) {
+    throw new UsageError(
+      "only one of --topology, --trace, --calibration and --maps can be standard input",
+    );
   }
   if (threads !== undefined && !/^\d+$/.test(threads)) {
     throw new UsageError(`--threads is ${quote(threads)}, need a whole number`);
   }
-  if (html !== undefined) checkOutput(html, [topology, ...trace ? [trace] : [], ...lists.policy]);
+  if (html !== undefined) checkOutput(html, [...inputs, ...lists.policy]);
 
   const policies = await Promise.all(
     lists.policy.map((name) => isPolicyFile(name) ? loadPolicy(name) : name),
@@ -107,7 +134,7 @@ async function run(args: string[]): Promise<number> {
     cpus: cpus === undefined ? undefined : parseIds(cpus, "--cpus"),
     cacheSize: values["cache-size"],
     pageSize: values["page-size"],
-  }, trace);
+  }, { trace, calibration, maps });
 
   if (html !== undefined) {
     const label = (path: string): string => path === "-" ? "standard input" : basename(path);

@@ -15,18 +15,25 @@ node   0   1
   1:  21  10
 `);
 
-// A real trace would come from Valgrind or perf. In this one, thread 0 fills two buffers of 64 KiB,
-// and then each of two threads reads its own many times.
+// A real trace would come from Valgrind or perf. In this one, thread 0 fills eight buffers of
+// 32 KiB, and then each of eight threads reads its own many times.
+const threads = [0, 1, 2, 3, 4, 5, 6, 7];
 const rows = ["thread,op,address"];
+
 function pass(thread: number, op: string, buffer: number): void {
-  for (let offset = 0; offset < 65536; offset += 64) {
-    rows.push(`${thread},${op},${0x100000 * (buffer + 1) + offset}`);
+  const start = 0x100000 * (buffer + 1);
+  for (let offset = 0; offset < 32768; offset += 64) {
+    rows.push(`${thread},${op},${start + offset}`);
   }
 }
-for (const buffer of [0, 1]) pass(0, "w", buffer);
-for (let i = 0; i < 20; i++) for (const thread of [0, 1]) pass(thread, "r", thread);
+
+for (const buffer of threads) pass(0, "w", buffer);
+for (let round = 0; round < 40; round++) {
+  for (const thread of threads) pass(thread, "r", thread);
+}
 
 // The data is small, so the cache is shrunk to match.
-console.log(await compare({ topology, trace: rows.join("\n"), cacheSize: "16KiB" }));
+const comparison = await compare({ topology, trace: rows.join("\n"), cacheSize: "8KiB" });
+console.log(comparison);
 
 // Try this: let each thread fill its own buffer. Then change the cache to "1MiB".

@@ -1,6 +1,6 @@
 /** One line on a terminal that says how far a long replay has come. Elsewhere it is silent. */
 import process from "node:process";
-import { count } from "../../userland/compare/text.ts";
+import { count } from "../../userland/compare/words.ts";
 
 const QUIET_MS = 500;
 const REDRAW_MS = 200;

@@ -1,7 +1,9 @@
 /** A node-to-node matrix as a heat map. On a large machine, neighbouring nodes share a cell. */
 import { type Markup, markup } from "./markup.ts";
 
-const WIDTH = 300, LEFT = 50, TOP = 40;
+const WIDTH = 300;
+const LEFT = 50;
+const TOP = 40;
 const CELLS_MAX = 32;
 /** With more columns than this, a number does not fit in a cell. */
 const NUMBERED_MAX = 8;

@@ -3,27 +3,21 @@ import { formatBytes, formatNs } from "../../kernel/base/units.ts";
 import type { Comparison, PolicyResult } from "../../userland/compare/result.ts";
 import {
   baselineOf,
-  count,
-  describePages,
   describeSetting,
-  percent,
-  RANGE_HEADINGS,
-  rangeRow,
-  relativeTime,
-  someIds,
+  rangeTable,
+  threadTable,
 } from "../../userland/compare/text.ts";
 import { ascending } from "../../userland/compare/topologies/facts.ts";
+import { count, someIds, threadsNamed } from "../../userland/compare/words.ts";
 import { NodeColours } from "./colours.ts";
 import { type Content, Markup, markup } from "./markup.ts";
 import { heatMap } from "./matrix.ts";
 import { compact, pageMap } from "./page_map.ts";
+import { headings, textTable, unbroken } from "./parts.ts";
+import { policyTable } from "./policy_table.ts";
 import { STYLE } from "./style.ts";
 
-function headings(names: readonly string[]): Markup {
-  return markup`<thead><tr>${
-    names.map((name) => markup`<th scope="col">${name}</th>`)
-  }</tr></thead>`;
-}
+const THREADS_SHOWN = 64;
 
 function largest(rows: readonly (readonly number[])[]): number {
   return rows.reduce((most, row) => Math.max(most, ...row), 0);
@@ -32,47 +26,11 @@ function largest(rows: readonly (readonly number[])[]): number {
 function answer({ recommendation: { summary, command, reasons }, notes }: Comparison): Markup {
   const warnings = notes.filter((note) => note.startsWith("Warning"));
   return markup`<section class="card answer" id="recommendation"><h2>${summary}</h2>
-    ${command && markup`<p><code>${command}</code></p>`}
-    ${reasons.map((reason) => markup`<p>${reason}</p>`)}
-    ${warnings.map((warning) => markup`<p class="warning">${warning}</p>`)}
-    <p class="soft">These are a model's estimates. <a href="#notes">See what they leave out.</a></p></section>`;
-}
-
-function policyTable(comparison: Comparison, colours: NodeColours): Markup {
-  const { policies, failures, recommendation, trace } = comparison;
-  const baseline = baselineOf(comparison), slowestNs = Math.max(...policies.map((p) => p.timeNs));
-  const bar = (share: number): Markup =>
-    markup`<div class="track"><i style="width:${100 * share}%"></i></div>`;
-  const names = ["policy", "estimated time", "remote misses", "migrations", "pages per node"];
-  const rows = policies.map((policy) => {
-    const chosen = policy.name === recommendation.policy;
-    const shares = Object.entries(policy.pagesByNode).map(([id, pages]) =>
-      pages > 0 &&
-      markup`<i title="node ${id}: ${count(pages)} pages"
-        style="flex:${pages};background:${colours.of(Number(id))}"></i>`
-    );
-    return markup`<tr class="${chosen && "chosen"}">
-      <th scope="row">${policy.name} ${
-      chosen && markup`<span class="badge">recommended</span>`
-    }</th>
-      <td data-label="${names[1]}"><div class="meter"><span class="time">${formatNs(policy.timeNs)}
-        <span class="soft">${relativeTime(policy, baseline)}</span></span>
-        ${bar(slowestNs && policy.timeNs / slowestNs)}</div></td>
-      <td data-label="${names[2]}"><div class="meter"><span>${percent(policy.remoteRatio)}</span>
-        ${bar(policy.remoteRatio)}</div></td>
-      <td data-label="${names[3]}" class="migrations">${count(policy.migrations)}</td>
-      <td data-label="${names[4]}"><div><div class="track">${shares}</div>
-        <small>${describePages(policy)}</small></div></td></tr>`;
-  });
-  const failed = failures.map(({ name }) =>
-    markup`<tr><th scope="row">${name}</th><td colspan="4">runs out of memory</td></tr>`
-  );
-  const scope = trace.coverage === "faults" && "These figures cover first touches only. ";
-  return markup`<section id="policies"><h2>Policies</h2>
-    <p class="soft">${scope}Shorter bars are better. Times are relative to ${baseline.name}. A miss is
-      remote if another node's memory serves it.</p>
-    <div class="card"><table class="policies stacked">${headings(names)}
-      <tbody>${rows}${failed}</tbody></table></div></section>`;
+    ${command && markup`<p><code>${unbroken(command)}</code></p>`}
+    ${reasons.map((reason) => markup`<p>${unbroken(reason)}</p>`)}
+    ${warnings.map((warning) => markup`<p class="warning">${unbroken(warning)}</p>`)}
+    <p class="soft">These are a model's estimates.
+      <a href="#notes">See what they leave out.</a></p></section>`;
 }
 
 function panels({ policies }: Comparison, draw: (policy: PolicyResult) => Content): Markup {
@@ -114,49 +72,68 @@ function traffic(comparison: Comparison): Markup {
       colour scale. Outlined cells are local.</p>${panels(comparison, draw)}</section>`;
 }
 
-function ranges(comparison: Comparison): Markup {
+/** A card for each policy, of which only the baseline's is open. */
+function folded(comparison: Comparison, draw: (policy: PolicyResult) => Content): Markup[] {
   const baseline = baselineOf(comparison);
-  const cells = (row: string[]): Markup[] =>
-    row.map((cell, i) => markup`<td data-label="${RANGE_HEADINGS[i]}">${cell}</td>`);
-  const lists = comparison.policies.map((policy) =>
+  return comparison.policies.map((policy) =>
     markup`<details ${policy === baseline && "open"}><summary>${policy.name}</summary>
-      <div class="card">${
-      policy.remoteRanges.length === 0
-        ? "No miss is remote."
-        : markup`<table class="ranges stacked">${headings(RANGE_HEADINGS)}<tbody>${
-          policy.remoteRanges.map((range) => markup`<tr>${cells(rangeRow(range))}</tr>`)
-        }</tbody></table>`
-    }</div></details>`
+      <div class="card scroll">${draw(policy)}</div></details>`
   );
-  return markup`<section id="ranges"><h2>Addresses with the most remote traffic</h2>
-    <p class="soft">Look them up in the program's symbols (<code>nm -n</code>) or its memory map.</p>
-    ${lists}</section>`;
 }
 
-function topology(
-  { machine: { nodes, distances }, trace }: Comparison,
-  colours: NodeColours,
-): Markup {
+function threads(comparison: Comparison): Markup {
+  const { length } = comparison.trace.threads;
+  const which = length > THREADS_SHOWN && `The slowest ${THREADS_SHOWN} of ${count(length)}. `;
+  const draw = (policy: PolicyResult): Markup =>
+    textTable(threadTable(comparison, policy, THREADS_SHOWN));
+  return markup`<section id="threads"><h2>Threads</h2>
+    <p class="soft">${which}The time alone is what a thread's CPU would take with the memory and the
+      links to itself.</p>${folded(comparison, draw)}</section>`;
+}
+
+function ranges(comparison: Comparison): Markup {
+  const named = comparison.policies.some(({ remoteRanges }) =>
+    remoteRanges.some((range) => range.mapping)
+  );
+  const draw = (policy: PolicyResult): Content =>
+    policy.remoteRanges.length === 0 ? "No miss is remote." : textTable(rangeTable(policy));
+  const naming = !named && markup`, or name them with <code class="word">--maps</code>`;
+  return markup`<section id="ranges"><h2>Addresses with the most remote traffic</h2>
+    <p class="soft">Look them up in the program's symbols (<code>nm -n</code>)${naming}.</p>
+    ${folded(comparison, draw)}</section>`;
+}
+
+function describeSpeed({ machine: { nodes, speeds } }: Comparison, node: number): string {
+  const { latencyNs, bytesPerNs, given } = speeds[node];
+  if (nodes[node].memoryBytes === 0) return "";
+  const speed = `${formatNs(latencyNs)}, ${Number(bytesPerNs.toPrecision(3))} GB/s`;
+  return given ? speed : `${speed} (assumed)`;
+}
+
+function topology(comparison: Comparison, colours: NodeColours): Markup {
+  const { machine: { nodes, distances }, trace } = comparison;
   const ids = nodes.map((node) => node.id);
-  const rows = nodes.map(({ id, cpus, memoryBytes }) => {
+  const rows = nodes.map(({ id, cpus, memoryBytes }, index) => {
     const threads = trace.threads.filter(({ node }) => node === id).map((thread) => thread.id);
     return markup`<tr><td>${colours.swatch(id)}${id}</td><td>${formatBytes(memoryBytes)}</td>
+      <td class="list">${describeSpeed(comparison, index)}</td>
       <td class="list">${someIds(cpus) || "none"}</td>
-      <td class="list">${someIds(ascending(threads)) || "none"}</td></tr>`;
+      <td class="list">${threads.length > 0 ? threadsNamed(threads) : "nothing"}</td></tr>`;
   });
   const matrix = heatMap({
     title: "Distances between nodes",
     rowIds: ids,
     columnIds: ids,
     values: distances,
-
     format: String,
     unit: "distance",
   });
   return markup`<section id="machine"><h2>The machine</h2>
     <p class="soft">A distance is a relative latency, where 10 is a node's own memory.</p>
     <div class="machine"><div class="card scroll"><table class="nodes">
-      ${headings(["node", "memory", "CPUs", "threads"])}<tbody>${rows}</tbody></table></div>
+      ${
+    headings(["node", "memory", "speed", "CPU ids", "runs"])
+  }<tbody>${rows}</tbody></table></div>
       <figure class="card">${matrix}</figure></div></section>`;
 }
 
@@ -176,10 +153,11 @@ ${answer(comparison)}
 ${policyTable(comparison, colours)}
 ${placement(comparison, colours)}
 ${traffic(comparison)}
+${threads(comparison)}
 ${ranges(comparison)}
 ${topology(comparison, colours)}
 <section id="notes"><h2>What this can and cannot show</h2>
-<ul>${comparison.notes.map((note) => markup`<li>${note}</li>`)}</ul></section>
+<ul>${comparison.notes.map((note) => markup`<li>${unbroken(note)}</li>`)}</ul></section>
 </main></body></html>
 `.text;
 }

@@ -18,7 +18,7 @@ ul { margin: 0; padding-left: 20px; }
 li + li { margin-top: 4px; }
 .soft, h1 span { color: var(--soft); }
 h1 span { font-weight: 400; }
-code, .address, .ranges td:first-child { font-family: ui-monospace, "DejaVu Sans Mono", monospace; }
+code, .address, #ranges td:first-child { font-family: ui-monospace, "DejaVu Sans Mono", monospace; }
 .card { background: var(--card); border: 1px solid var(--line); border-radius: 8px;
   padding: 14px 16px; margin: 0; min-width: 0; }
 .answer { border-left: 4px solid var(--accent); margin-top: 16px; }
@@ -26,7 +26,8 @@ code, .address, .ranges td:first-child { font-family: ui-monospace, "DejaVu Sans
 .answer h2::first-letter { text-transform: uppercase; }
 .answer p:last-child { margin: 0; }
 .answer code { display: inline-block; background: var(--well); border-radius: 5px;
-  padding: 5px 10px; font-size: 14px; }
+  padding: 5px 10px; font-size: 14px; max-width: 100%; user-select: all; }
+.word { display: inline-block; max-width: 100%; }
 .warning { font-weight: 600; }
 .panels { display: grid; gap: 12px; grid-template-columns: repeat(auto-fill, minmax(min(280px, 100%), 1fr)); }
 .panels .card { padding: 12px; }
@@ -37,16 +38,24 @@ th, td { text-align: left; padding: 7px 20px 7px 0; }
 tr > :last-child { padding-right: 0; }
 thead th { color: var(--soft); font-size: 13px; font-weight: 500; padding-top: 0; white-space: nowrap; }
 tbody tr { border-top: 1px solid var(--line); }
-.ranges td, .nodes td:not(.list) { white-space: nowrap; }
-.ranges td:first-child { font-size: 13px; }
-.policies td { width: 24%; }
-.policies td.migrations { width: 9%; }
+.figures td, .nodes td:not(.list) { white-space: nowrap; }
+#ranges td:first-child { font-size: 13px; }
+.policies td { width: 17%; }
+.policies td.times { width: 29%; }
+.policies td.limit { width: 12%; }
+.policies td.migrations { width: 8%; }
 .meter { display: flex; align-items: center; gap: 10px; }
 .meter span { flex: none; min-width: 3.3em; white-space: nowrap; }
-.meter .time { min-width: 8.2em; }
-.track { display: flex; flex: 1; height: 12px; background: var(--well); border-radius: 2px; overflow: hidden; }
+.meter .time { min-width: 10.6em; }
+.meter .time span { min-width: 0; }
+.doubt { font-size: 12px; font-weight: 600; }
+.track { position: relative; display: flex; flex: 1; height: 12px; background: var(--well);
+  border-radius: 2px; }
 .track i { background: var(--bar); }
 .chosen .meter i { background: var(--ink); }
+.guess .track i { background: repeating-linear-gradient(135deg, var(--bar) 0 2px, transparent 2px 6px); }
+.meter .track .band { position: absolute; top: -3px; bottom: -3px; background: none;
+  border: 1.5px solid var(--accent); border-radius: 2px; }
 a { color: var(--accent); }
 small { display: block; color: var(--soft); font-size: 12px; }
 .badge { color: var(--accent); font-size: 12px; font-weight: 600; white-space: nowrap; }
@@ -72,11 +81,12 @@ summary { cursor: pointer; font-weight: 600; margin-bottom: 6px; }
   .stacked tr, .stacked th { display: block; }
   .stacked tbody tr { padding: 8px 0; }
   .stacked tbody tr:first-child { border: 0; padding-top: 0; }
-  .stacked td, .stacked td.migrations { display: grid; grid-template-columns: 7.5em minmax(0, 1fr);
+  .stacked td, .policies.stacked td { display: grid; grid-template-columns: 7.5em minmax(0, 1fr);
     width: auto; padding: 2px 0; white-space: normal; }
   .stacked td::before { content: attr(data-label); color: var(--soft); font: 13px/1.7 system-ui, sans-serif; }
-  .ranges td:first-child { display: block; font-weight: 600; }
-  .ranges td:first-child::before { content: none; }
+  .figures td:first-child { display: block; font-weight: 600; }
+  .figures td:first-child::before { content: none; }
+  .times .meter { display: block; }
   .nodes th, .nodes td { padding-right: 10px; }
 }
 `;

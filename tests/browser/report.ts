@@ -1,11 +1,13 @@
 // Opens HTML reports in headless Chromium. With SCREENSHOTS set to a folder, saves pictures there.
-import { assert, assertEquals, assertGreater, assertLess } from "@std/assert";
+import { assert, assertEquals, assertGreater, assertLess, assertStringIncludes } from "@std/assert";
 import { join, toFileUrl } from "@std/path";
 import type { Comparison } from "@kernlet/kernlet";
 import { inScratch, kernlet } from "../support.ts";
+import { mlc } from "../userland/compare/support.ts";
 import { type Page, withPage } from "./support/chromium.ts";
 
 const ASYM4 = "tests/samples/topology/qemu-asym4.numactl.txt";
+const CXL3 = "tests/samples/topology/qemu-cxl3.numactl.txt";
 const SCREENS = {
   "wide-light": { width: 1280 },
   "wide-dark": { width: 1280, dark: true },
@@ -46,6 +48,12 @@ async function checkEveryScreen(page: Page, url: string, name: string) {
           Math.max(box.height, box.width) < 9;
       }).map((text) => text.textContent)`);
     assertEquals(badLabels, [], `${label}: clipped or tiny`);
+    const brokenFlags = await page.evaluate<string[]>(`
+      [...document.querySelectorAll(".word")].filter((word) =>
+        word.textContent.startsWith("--") &&
+        word.offsetHeight > 1.5 * parseFloat(getComputedStyle(word).lineHeight)
+      ).map((word) => word.textContent)`);
+    assertEquals(brokenFlags, [], `${label}: broken over lines`);
 
     const folder = Deno.env.get("SCREENSHOTS");
     if (folder) await Deno.writeFile(join(folder, `${name}-${label}.png`), await page.screenshot());
@@ -59,6 +67,19 @@ Deno.test("the report shows what the JSON says, on any screen", () =>
     await withPage(async (page) => {
       await checkEveryScreen(page, url, "triad");
       assertEquals(await texts(page, "#recommendation h2"), [result.recommendation.summary]);
+      assertEquals(await texts(page, "#recommendation code"), [result.recommendation.command]);
+      assertEquals(
+        await texts(page, "#policies td.limit"),
+        result.policies.map((policy) => policy.limit.name),
+      );
+      assertEquals(
+        await texts(page, "#threads details[open] td:first-child"),
+        ["thread 0", "thread 1", "thread 2", "thread 3"],
+      );
+      assertEquals(
+        await texts(page, "#machine td:last-child"),
+        await texts(page, "#threads details[open] td:first-child"),
+      );
       assertEquals(await texts(page, "#traffic h3"), names);
       assertEquals(await texts(page, "#placement h3"), names);
       assertEquals(
@@ -77,6 +98,25 @@ Deno.test("the report shows what the JSON says, on any screen", () =>
       for (const axis of ["page address", "references replayed", "from node", "cache misses"]) {
         assert(labels.includes(axis), axis);
       }
+    });
+  }));
+
+Deno.test("memory of unknown speed is marked and warned of, until a calibration gives it", () =>
+  inScratch(async (folder) => {
+    const calibration = join(folder, "mlc.txt");
+    const megabytes = [[30_000, 16_000, 12_000], [16_000, 30_000, 9000]];
+    await Deno.writeTextFile(calibration, mlc([[90, 160, 250], [160, 90, 330]], megabytes));
+    const args = ["--topology", CXL3, "--workload", "stencil"];
+    await withPage(async (page) => {
+      const [unknown] = await report(folder, args);
+      await checkEveryScreen(page, unknown, "unknown");
+      assertEquals((await texts(page, "#policies .guess")).length, 1);
+      assertStringIncludes((await texts(page, ".warning")).join(), "speed of node 2 is unknown");
+
+      const [known] = await report(folder, [...args, "--calibration", calibration]);
+      await checkEveryScreen(page, known, "calibrated");
+      assertEquals(await texts(page, ".guess, .warning"), []);
+      assertStringIncludes((await texts(page, "#machine td")).join(), "250 ns, 12");
     });
   }));
 
@@ -99,11 +139,15 @@ Deno.test("text from the user's files stays text", () =>
     const trace = join(folder, `${name}.csv`), policy = join(folder, `"><b>bold.js`);
     await Deno.writeTextFile(trace, "thread,op,address\n0,w,0x1000\n1,r,0x1000\n");
     await Deno.writeTextFile(policy, "export const placement = () => 1;");
-    const [url] = await report(folder, ["--topology", ASYM4, "--trace", trace, "--policy", policy]);
+    const maps = join(folder, "maps");
+    await Deno.writeTextFile(maps, `1000-2000 rw-p 0 00:00 1 /lib/${name}`);
+    const args = ["--topology", ASYM4, "--trace", trace, "--policy", policy, "--maps", maps];
+    const [url] = await report(folder, args);
     await withPage(async (page) => {
       await checkEveryScreen(page, url, "names");
       assertEquals(await texts(page, "h1"), [`${name}.csv on qemu-asym4.numactl.txt`]);
       assertEquals(await texts(page, "#traffic h3"), [policy]);
+      assertEquals(await texts(page, "#ranges td:last-child"), [name]);
       assertEquals(await texts(page, "img, b, script"), []);
     });
   }));

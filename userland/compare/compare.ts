@@ -2,16 +2,22 @@
 import { whileDoing } from "../../kernel/base/check.ts";
 import { quote } from "../../kernel/base/text.ts";
 import { withView } from "../../kernel/base/view.ts";
+import type { Fabric } from "../../kernel/hardware/fabric.ts";
 import { readTrace } from "./traces/read.ts";
 import { summarize, type TraceSummary } from "./traces/summary.ts";
 import { FAULT, LOAD, MODIFY, STORE, Tape, type Thread } from "./traces/tape.ts";
 import { runWorkload } from "./traces/workloads.ts";
-import { caveats, type Culprit, type Findings, recommend } from "./advice.ts";
-import { checkOptions, type CompareOptions, type Plan } from "./options.ts";
+import { DRAM_ERROR, TIERED_ERROR } from "./accuracy.ts";
+import { type Context, type Findings, recommend } from "./advice.ts";
+import { caveats, unknownSpeeds } from "./caveats.ts";
+import { commandOf } from "./command.ts";
+import { type CompareOptions, makePlan, type Plan } from "./options.ts";
+import { culpritOf, resultOf } from "./outcome.ts";
 import { FIRST_TOUCH } from "./policies.ts";
 import { Replay } from "./replay.ts";
-import type { Comparison, TraceThread } from "./result.ts";
+import type { Comparison, PolicyResult, TraceThread } from "./result.ts";
 import { describeComparison } from "./text.ts";
+import { count } from "./words.ts";
 
 const viewed = withView(describeComparison);
 
@@ -35,10 +41,15 @@ async function record({ source }: Plan, tape: Tape): Promise<TraceSummary> {
   return summarize(tape, "workload", false);
 }
 
-function threadsOf(tape: Tape, { ledger, cpuOf, system }: Replay): TraceThread[] {
-  const { topology } = system.kernel, touches = ledger.byToucher();
-  return tape.threads.toSorted((a, b) => a.rank - b.rank).map((thread) => {
-    const { id, instructions, accesses } = thread, cpu = cpuOf(thread);
+function describeThreads(
+  threads: readonly Thread[],
+  { ledger, cpuOf, system }: Replay,
+): TraceThread[] {
+  const { topology } = system.kernel;
+  const touches = ledger.byToucher();
+  return threads.map((thread) => {
+    const { id, instructions, accesses } = thread;
+    const cpu = cpuOf(thread);
     return {
       id,
       cpu,
@@ -53,21 +64,51 @@ function threadsOf(tape: Tape, { ledger, cpuOf, system }: Replay): TraceThread[]
   });
 }
 
-function culpritOf(replays: readonly Replay[]): Culprit | undefined {
+function errorOf(fabric: Fabric, policies: readonly PolicyResult[]): Findings["modelError"] {
+  if (!fabric.costs.overlapsMisses) return null;
+  const usesTier = ({ traffic, unknownNodes }: PolicyResult): boolean =>
+    unknownNodes.length === 0 &&
+    traffic.some((row) => row.some((misses, node) => misses > 0 && fabric.isTier(node)));
+  return policies.some(usesTier) ? TIERED_ERROR : DRAM_ERROR;
+}
+
+function speedsOf(fabric: Fabric): Findings["machine"]["speeds"] {
+  return fabric.topology.nodes.map((_, node) => {
+    const { latencyNs, memoryNs } = fabric.route(fabric.sockets.hostOf(node), node);
+    const given = fabric.hasLatency(node) && fabric.hasBandwidth(node);
+    return { latencyNs, bytesPerNs: fabric.costs.lineSize / memoryNs, given };
+  });
+}
+
+function contextOf(plan: Plan, replays: readonly Replay[], { trace }: Findings): Context {
+  const { candidates, onLinux } = plan;
   const usual = replays.find((replay) => replay.candidate.name === FIRST_TOUCH);
-  const touchers = [...usual?.ledger.byToucher() ?? []];
-  const total = touchers.reduce((sum, [, { remoteMisses }]) => sum + remoteMisses, 0);
-  if (total === 0) return undefined;
-  const [[thread, worst]] = touchers.sort(([, a], [, b]) => b.remoteMisses - a.remoteMisses);
-  const { remoteMisses, sharedMisses } = worst;
-  return { thread, share: remoteMisses / total, shared: sharedMisses > remoteMisses / 2 };
+  const pinned = onLinux ? trace.threads.map((thread) => thread.cpu) : [];
+  return {
+    culprit: usual && culpritOf(usual),
+    onLinux,
+    commandFor({ name }): string | null {
+      const { setting } = candidates.find((candidate) => candidate.name === name)!;
+      return setting ? commandOf(setting, pinned) : null;
+    },
+  };
+}
+
+/** Addresses change from run to run, so a map is of use only with its own run's trace. */
+function strayMap({ mappings }: Plan, { ledger }: Replay): string[] {
+  const outside = mappings.length === 0 ? 0 : ledger.pagesOutside(mappings);
+  if (outside <= ledger.pages / 2) return [];
+  return [
+    `Warning: ${count(outside)} of the ${count(ledger.pages)} pages touched lie in no mapping. ` +
+    "The map must come from the run that was traced, while its data is allocated.",
+  ];
 }
 
 /**
  * Replays a program's memory trace on a machine under each placement policy, and recommends one.
  * The trace is streamed, and read once. Printing the result shows a table.
  *
- * @throws {InputError} If the trace cannot be understood, or has no data addresses.
+ * @throws {InputError} If a file cannot be understood, or the trace has no data addresses.
  * @throws {RangeError} If an option is out of range, or no policy finds the program enough memory.
  *
  * @example One thread writes a page, and another reads it
@@ -88,11 +129,12 @@ function culpritOf(replays: readonly Replay[]): Culprit | undefined {
 export async function compare(options: CompareOptions): Promise<Comparison> {
   let plan: Plan;
   try {
-    plan = checkOptions(options);
+    plan = await makePlan(options);
   } catch (error) {
     throw whileDoing("compare", error);
   }
-  const { hardware, cpus } = plan, cpuOf = ({ rank }: Thread): number => cpus[rank % cpus.length];
+  const { hardware, fabric, cpus } = plan;
+  const cpuOf = ({ rank }: Thread): number => cpus[rank % cpus.length];
   const replays = plan.candidates.map((candidate) => new Replay(hardware, candidate, cpuOf));
   let references = 0;
   const tape = new Tape((batch) => {
@@ -102,20 +144,34 @@ export async function compare(options: CompareOptions): Promise<Comparison> {
   });
   const { format, coverage, notes } = await record(plan, tape);
 
-  const finished = replays.filter((replay) => replay.failure === undefined), [first] = finished;
+  const finished = replays.filter((replay) => replay.failure === undefined);
+  const [first] = finished;
+  const threads = tape.threads.toSorted((a, b) => a.rank - b.rank);
+  const policies = finished.map((replay) => resultOf(replay, threads, plan.mappings));
   const { topology, pageSize, costs: { cacheSize } } = first.system.kernel;
-  const { name = null, nodes } = topology, { pages } = first.ledger;
+  const { name = null, nodes } = topology;
+  const distances = topology.distances();
+  const { pages } = first.ledger;
   const findings: Findings = {
-    policies: finished.map((replay) => replay.result()),
+    policies,
     failures: replays.flatMap(({ candidate: { name }, failure: reason }) =>
       reason === undefined ? [] : [{ name, reason }]
     ),
-    machine: { name, nodes, distances: topology.distances(), pageSize, cacheSize },
-    trace: { format, coverage, references, pages, threads: threadsOf(tape, first) },
+    modelError: errorOf(fabric, policies),
+    machine: { name, nodes, distances, speeds: speedsOf(fabric), pageSize, cacheSize },
+    trace: { format, coverage, references, pages, threads: describeThreads(threads, first) },
   };
+  const recommendation = recommend(findings, contextOf(plan, finished, findings));
   return viewed({
     ...findings,
-    recommendation: recommend(findings, culpritOf(finished)),
-    notes: [...notes, ...plan.notes, ...caveats(findings)],
+    recommendation,
+    notes: [
+      ...notes,
+      ...plan.notes,
+      ...unknownSpeeds(fabric),
+      ...strayMap(plan, first),
+      ...finished.flatMap(({ candidate, system }) => candidate.notes?.(system.numa) ?? []),
+      ...caveats(findings, recommendation),
+    ],
   });
 }

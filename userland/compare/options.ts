@@ -12,18 +12,31 @@ import {
   wrongValue,
 } from "../../kernel/base/check.ts";
 import type { CostOptions } from "../../kernel/hardware/costs.ts";
+import { type Fabric, fabricOf } from "../../kernel/hardware/fabric.ts";
 import type { Input } from "../io/text.ts";
 import {
   NO_NODE,
   type Topology,
   type TopologyDescription,
 } from "../../kernel/hardware/topology.ts";
+import { isPreset } from "../../numa/presets.ts";
 import type { TopologyReading } from "../../numa/reading.ts";
 import { type WorkloadName, WORKLOADS } from "./traces/workloads.ts";
-import { checkHardware, descriptionOf } from "../../machine/hardware.ts";
+import { checkHardware, descriptionOf, guessSockets } from "../../machine/hardware.ts";
 import type { Hardware } from "../../machine/system.ts";
-import { type Candidate, checkPolicy, defaultPolicies, type ScriptedPolicy } from "./policies.ts";
+import { calibrate } from "./calibration.ts";
+import { type Mapping, readMaps } from "./mappings.ts";
+import { readMlc } from "./mlc.ts";
+import {
+  type Candidate,
+  checkPolicy,
+  defaultPolicies,
+  type ScriptedPolicy,
+  type Stage,
+} from "./policies.ts";
 import { REPLAY_DIALECT } from "./replay.ts";
+import { readSideFile } from "./side_files.ts";
+import { listed, someIds } from "./words.ts";
 
 /** What to compare. Give either `trace` or `workload`. */
 export interface CompareOptions {
@@ -36,8 +49,10 @@ export interface CompareOptions {
   /** The workload's threads, up to 256. Default: one for each node with CPUs, from 4 to 16. */
   readonly threads?: number;
   /**
-   * Up to 32 of `first-touch`, `interleave[:NODES]`, `bind:NODES`, `preferred:NODE`,
-   * `migrate[:PERCENT]` and your own. Default: first touch, interleave, bind and migrate.
+   * Up to 32 of `first-touch`, `interleave[:NODES]`, `weighted-interleave[:NODE=WEIGHT,…]`,
+   * `bind:NODES`, `preferred:NODE`, `balancing[:PERIOD]`, `promote:NODE[:PERIOD]`,
+   * `migrate[:PERCENT]` and your own. Default: first touch, interleave, bind and migrate, and the
+   * kinds of interleaving that suit memory of different speeds, if the machine has such.
    */
   readonly policies?: readonly (string | ScriptedPolicy)[];
   /** The CPUs that the threads take in turn. Default: one from each node, then a second from each. */
@@ -48,12 +63,19 @@ export interface CompareOptions {
   readonly cacheSize?: Size;
   /** Changes to the machine's latencies and other costs. */
   readonly costs?: CostOptions;
+  /** The output of Intel's Memory Latency Checker on the machine, for its real speeds. */
+  readonly calibration?: Input;
+  /** The contents of `/proc/PID/maps` in the traced run, to name the ranges of addresses. */
+  readonly maps?: Input;
   /** Called now and then with the number of references replayed so far. */
   readonly onProgress?: (references: number) => void;
 }
 
 export interface Plan {
   readonly hardware: Hardware;
+  readonly fabric: Fabric;
+  readonly onLinux: boolean;
+  readonly mappings: readonly Mapping[];
   readonly candidates: readonly Candidate[];
   readonly cpus: readonly number[];
   readonly source: { trace: Input } | { workload: WorkloadName; threads: number };
@@ -66,7 +88,7 @@ const WORKLOAD_THREADS_MAX = 256;
 // deno-fmt-ignore
 const KEYS = [
   "topology", "trace", "workload", "threads", "policies", "cpus", "pageSize", "cacheSize", "costs",
-  "onProgress",
+  "calibration", "maps", "onProgress",
 ];
 
 /** Every CPU: the first of each node, then the second of each, and so on. */
@@ -84,6 +106,12 @@ function checkCpus(value: unknown, topology: Topology): number[] {
   return cpus;
 }
 
+function checkInput(field: string, value: unknown): Input {
+  const readable = Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value);
+  if (!readable) throw wrongType(field, value, "text, bytes or a stream of bytes");
+  return value as Input;
+}
+
 function checkSource(
   { trace, workload, threads }: Partial<CompareOptions>,
   threadsByDefault: number,
@@ -98,16 +126,12 @@ function checkSource(
     };
   }
   if (threads !== undefined) throw new TypeError("threads is for a workload; a trace has its own");
-  const readable = Symbol.iterator in Object(trace) || Symbol.asyncIterator in Object(trace);
-  if (!readable) throw wrongType("trace", trace, "text, bytes or a stream of bytes");
-  return { trace };
+  return { trace: checkInput("trace", trace) };
 }
 
-export function checkOptions(options: CompareOptions): Plan {
-  const given: Partial<CompareOptions> = checkObject("options", options, KEYS);
+function checkMachine(given: Partial<CompareOptions>): Hardware {
   const description = descriptionOf("topology", given.topology);
-  const { notes = [] } = given.topology as Partial<TopologyReading>;
-  const { pageSize, cacheSize, costs = {}, onProgress } = given;
+  const { pageSize, cacheSize, costs = {} } = given;
   if (cacheSize !== undefined && checkObject("costs", costs).cacheSize !== undefined) {
     throw new TypeError("need only one of cacheSize and costs.cacheSize");
   }
@@ -120,26 +144,83 @@ export function checkOptions(options: CompareOptions): Plan {
       cacheSize: checkInteger("the cache size", checkSize("the cache size", cacheSize), 0, 2 ** 32),
     },
   });
+  return { ...hardware, dialect: REPLAY_DIALECT };
+}
 
-  const { topology } = hardware;
-  const cpus = given.cpus === undefined ? spread(topology) : checkCpus(given.cpus, topology);
-  const policies = given.policies ?? defaultPolicies(topology, cpus[0]);
-  const candidates = checkList("policies", policies, (at, item) => checkPolicy(at, item, topology));
+/** The machine with the best speeds that are to be had, and notes on where those come from. */
+async function withSpeeds(given: Partial<CompareOptions>): Promise<[Hardware, string[]]> {
+  const hardware = checkMachine(given);
+  const { topology, costs } = hardware;
+  const reading = given.topology as Partial<TopologyReading>;
+  const guessed = given.costs?.sockets ? undefined : guessSockets(reading);
+  const socketNotes = guessed?.some((ids) => ids.length > 1)
+    ? [`The nodes are taken to fill the sockets in order: ${listed(guessed.map(someIds))}.`]
+    : [];
+  if (given.calibration === undefined) {
+    const fromFirmware = costs.paths.length > 0 && given.costs?.paths === undefined &&
+      (reading.latenciesNs ?? reading.bandwidthsMiBps);
+    const note = "The topology's latencies and bandwidths are used. They are the firmware's " +
+      "claims; a calibration would replace them with measurements.";
+    return [hardware, fromFirmware ? [...socketNotes, note] : socketNotes];
+  }
+
+  if (!costs.overlapsMisses) {
+    throw new TypeError("a calibration is for a server of today; an SGI preset has its own speeds");
+  }
+  const { paths, hasBandwidths, notes } = await readSideFile(
+    "calibration",
+    checkInput("calibration", given.calibration),
+    (lines) => calibrate(readMlc(lines), topology, costs.paths),
+  );
+  // Bandwidths show which nodes share a socket better than a guess does.
+  const keepsGuess = guessed === undefined || !hasBandwidths;
+  const sockets = keepsGuess ? costs.sockets : [];
+  return [
+    { ...hardware, costs: { ...costs, paths, sockets } },
+    [...keepsGuess ? socketNotes : [], ...notes],
+  ];
+}
+
+function checkCandidates(value: unknown, stage: Stage): Candidate[] {
+  const policies = value ?? defaultPolicies(stage);
+  const candidates = checkList(
+    "policies",
+    policies,
+    (field, policy) => checkPolicy(field, policy, stage),
+  );
   if (candidates.length === 0 || candidates.length > POLICIES_MAX) {
     throw wrongValue("policies", policies, `from 1 to ${POLICIES_MAX}`);
   }
   const names = candidates.map((candidate) => candidate.name);
   const twice = names.find((name, i) => names.indexOf(name) < i);
   if (twice !== undefined) throw wrongValue("the policy", twice, "each policy named only once");
+  return candidates;
+}
 
+export async function makePlan(options: CompareOptions): Promise<Plan> {
+  const given: Partial<CompareOptions> = checkObject("options", options, KEYS);
+  const { maps, onProgress } = given;
+  const [hardware, speedNotes] = await withSpeeds(given);
+  const { notes = [] } = given.topology as Partial<TopologyReading>;
+  const { topology, costs } = hardware;
+  const fabric = fabricOf(topology, costs);
+  const cpus = given.cpus === undefined ? spread(topology) : checkCpus(given.cpus, topology);
   const busyNodes = topology.nodes.filter((node) => node.cpus.length > 0).length;
   const threads = given.cpus ? WORKLOAD_THREADS_MAX : Math.min(Math.max(busyNodes, 4), 16);
+  if (maps !== undefined && given.workload !== undefined) {
+    throw new TypeError("maps is for a trace; a workload has no mappings");
+  }
   return {
-    hardware: { ...hardware, dialect: REPLAY_DIALECT },
-    candidates,
+    hardware,
+    fabric,
+    onLinux: !isPreset(topology.name),
+    candidates: checkCandidates(given.policies, { fabric, cpus }),
     cpus,
     source: checkSource(given, Math.min(threads, cpus.length)),
-    notes,
+    mappings: maps === undefined
+      ? []
+      : await readSideFile("maps", checkInput("maps", maps), readMaps),
+    notes: [...notes, ...speedNotes],
     onProgress: onProgress === undefined ? undefined : checkFunction("onProgress", onProgress),
   };
 }

@@ -16,6 +16,8 @@ export interface RemoteRange {
   readonly nodes: readonly number[];
   /** The ids of the threads that first touched its pages. */
   readonly firstTouchedBy: readonly number[];
+  /** With `maps`, the mapping that it lies in, if any: a file's name, `[heap]` or the like. */
+  readonly mapping?: string;
 }
 
 /** Where pages lived as the trace went on: all pages, or an even sample of up to 256. */
@@ -33,10 +35,21 @@ export interface PageHistory {
 export interface PolicyResult extends Measurement {
   /** The policy, as it was asked for. */
   readonly name: string;
-  /** The numactl line that sets it on Linux, if there is one. */
+  /** The line that sets it on Linux, if there is one. */
   readonly command: string | null;
   /** The part of `timeNs` before a second thread appears, which is often a program's set-up. */
   readonly openingNs: number;
+  /** What holds the run back most once the opening is over, and its name in words. */
+  readonly limit: { readonly kind: "thread" | "node" | "link"; readonly name: string };
+  /** The ids of nodes of unknown speed that its time depends on. With any, that is a guess. */
+  readonly unknownNodes: readonly number[];
+  /** In the order of the trace's threads: each one's misses, and its CPU's time if run alone. */
+  readonly threads: readonly {
+    readonly id: number;
+    readonly misses: number;
+    readonly remoteMisses: number;
+    readonly aloneNs: number;
+  }[];
   /** By node id: the pages there at the end. */
   readonly pagesByNode: Readonly<Record<number, number>>;
   /** Up to eight ranges with the most remote misses, the worst first. */
@@ -71,7 +84,7 @@ export interface TraceThread {
 export interface Recommendation {
   /** The policy to use; `null` if none stands out, or if the trace cannot tell. */
   readonly policy: string | null;
-  /** Its numactl line, if it has one. */
+  /** The line that sets it, if there is one. For a Linux machine it pins the threads too. */
   readonly command: string | null;
   /** The answer in a few words. */
   readonly summary: string;
@@ -85,6 +98,15 @@ export interface Comparison {
   readonly policies: readonly PolicyResult[];
   /** The policies under which the program ran out of memory. */
   readonly failures: readonly { readonly name: string; readonly reason: string }[];
+  /**
+   * By what factor the model's ratios of time were out, over so many measured on real servers.
+   * Times closer than the median tie. It is `null` for the SGI presets, which nothing checks.
+   */
+  readonly modelError: {
+    readonly median: number;
+    readonly worst: number;
+    readonly ratios: number;
+  } | null;
   /** What to do. */
   readonly recommendation: Recommendation;
   /** Defaults that were used, warnings, and the limits of the estimate, as sentences. */
@@ -94,6 +116,12 @@ export interface Comparison {
     readonly name: string | null;
     readonly nodes: readonly MachineNode[];
     readonly distances: readonly (readonly number[])[];
+    /** Each node's memory, as its nearest CPUs find it, and whether a file gave both figures. */
+    readonly speeds: readonly {
+      readonly latencyNs: number;
+      readonly bytesPerNs: number;
+      readonly given: boolean;
+    }[];
     readonly pageSize: number;
     readonly cacheSize: number;
   };

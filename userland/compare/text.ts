@@ -1,45 +1,36 @@
-/** A comparison as text, for the terminal and for `console.log`. */
+/** A comparison as text, for the terminal and for `console.log`. The web page shares its cells. */
 import { hex, plural } from "../../kernel/base/text.ts";
-import { formatBytes, formatIds, formatNs } from "../../kernel/base/units.ts";
+import { formatBytes, formatNs } from "../../kernel/base/units.ts";
 import { table } from "../../kernel/base/view.ts";
-import type { Comparison, PolicyResult, RemoteRange } from "./result.ts";
+import { describeError, isTie } from "./accuracy.ts";
+import { FIRST_TOUCH } from "./policies.ts";
+import type { Comparison, PolicyResult } from "./result.ts";
+import { count, counted, LISTED_MAX, percent, someIds, threadsNamed } from "./words.ts";
 
 const WIDTH = 96;
-const LISTED_MAX = 8;
 const RANGES_SHOWN = 5;
-
-export function percent(share: number): string {
-  return `${(share * 100).toFixed(1)}%`;
-}
-
-export function count(value: number): string {
-  return value.toLocaleString("en-US");
-}
 
 /** The policy that the others are measured against: first touch, or else the first. */
 export function baselineOf({ policies }: Comparison): PolicyResult {
-  return policies.find((policy) => policy.name === "first-touch") ?? policies[0];
+  return policies.find((policy) => policy.name === FIRST_TOUCH) ?? policies[0];
 }
 
 export function relativeTime(policy: PolicyResult, baseline: PolicyResult): string {
   return `${(baseline.timeNs ? policy.timeNs / baseline.timeNs : 1).toFixed(2)}×`;
 }
 
-/** Ascending ids, with the end of a long list left out. */
-export function someIds(ids: readonly number[]): string {
-  const runs = formatIds(ids).split(",");
-  return runs.length > LISTED_MAX ? `${runs.slice(0, LISTED_MAX).join()},…` : runs.join();
-}
-
-function counted(amount: number, noun: string): string {
-  return amount === 1 ? `1 ${noun}` : `${count(amount)} ${noun}s`;
+/** A word for a time that is not to be read as a difference from the baseline's. */
+export function doubtOf(comparison: Comparison, policy: PolicyResult): "guess" | "tie" | "" {
+  const baseline = baselineOf(comparison);
+  if (policy.unknownNodes.length > 0) return "guess";
+  if (policy === baseline || baseline.unknownNodes.length > 0) return "";
+  return isTie(comparison.modelError, policy.timeNs, baseline.timeNs) ? "tie" : "";
 }
 
 export function describeSetting({ machine, trace }: Comparison): string {
   const cpus = machine.nodes.reduce((sum, node) => sum + node.cpus.length, 0);
-  return `${counted(trace.references, "reference")} by ${
-    plural(trace.threads.length, "thread")
-  } to ` +
+  const threads = plural(trace.threads.length, "thread");
+  return `${counted(trace.references, "reference")} by ${threads} to ` +
     `${counted(trace.pages, "page")} of ${formatBytes(machine.pageSize)}, on ` +
     `${plural(machine.nodes.length, "node")} with ${plural(cpus, "CPU")} and ` +
     `${formatBytes(machine.cacheSize)} of cache for each CPU.`;
@@ -49,33 +40,45 @@ export function describePages({ pagesByNode }: PolicyResult): string {
   const all = Object.entries(pagesByNode);
   const shown = all.length <= LISTED_MAX ? all : all.filter(([, pages]) => pages > 0);
   if (shown.length <= LISTED_MAX) return shown.map(([id, pages]) => `N${id}=${pages}`).join(" ");
-  const counts = shown.map(([, pages]) => pages), least = Math.min(...counts);
+  const counts = shown.map(([, pages]) => pages);
+  const least = Math.min(...counts);
   const most = Math.max(...counts);
   return `${least === most ? least : `${least} to ${most}`} on each of ${shown.length} nodes`;
 }
 
-export const RANGE_HEADINGS = [
-  "addresses",
-  "size",
-  "remote misses",
-  "share",
-  "on node",
-  "first touch",
-];
-
-export function rangeRow(range: RemoteRange): string[] {
-  return [
+/** A policy's worst ranges, under a row of headings. */
+export function rangeTable({ remoteRanges }: PolicyResult): string[][] {
+  const named = remoteRanges.some((range) => range.mapping !== undefined);
+  const headings = ["addresses", "size", "remote misses", "share", "on node", "first touch"];
+  const rows = remoteRanges.map((range) => [
     `${hex(range.start)}-${hex(range.end)}`,
     formatBytes(range.end - range.start),
     count(range.remoteMisses),
     percent(range.share),
     someIds(range.nodes),
-    `thread${range.firstTouchedBy.length > 1 ? "s" : ""} ${someIds(range.firstTouchedBy)}`,
-  ];
+    threadsNamed(range.firstTouchedBy),
+    ...named ? [range.mapping ?? "none"] : [],
+  ]);
+  return [named ? [...headings, "mapping"] : headings, ...rows];
+}
+
+/** Under a row of headings, up to `most` threads: all in order, or else the slowest. */
+export function threadTable({ trace }: Comparison, policy: PolicyResult, most: number): string[][] {
+  const threads = trace.threads.map((thread, i) => ({ ...thread, ...policy.threads[i] }));
+  if (threads.length > most) threads.sort((a, b) => b.aloneNs - a.aloneNs);
+  const rows = threads.slice(0, most).map((thread) => [
+    `thread ${thread.id}`,
+    `CPU ${thread.cpu}, node ${thread.node}`,
+    count(thread.firstTouches),
+    count(thread.misses),
+    percent(thread.misses && thread.remoteMisses / thread.misses),
+    formatNs(thread.aloneNs),
+  ]);
+  return [["thread", "runs on", "first touches", "misses", "remote", "time alone"], ...rows];
 }
 
 /** Breaks a sentence into lines, of which the first starts with `lead`. */
-function wrapped(text: string, lead: string): string {
+function wrapped(text: string, lead = ""): string {
   const lines = [lead];
   for (const word of text.split(" ")) {
     const line = lines.pop()!;
@@ -86,34 +89,52 @@ function wrapped(text: string, lead: string): string {
   return lines.join("\n");
 }
 
-export function describeComparison(comparison: Comparison): string {
-  const { policies, recommendation, notes, trace: { threads } } = comparison;
+function describePolicies(comparison: Comparison): string {
+  const { policies, modelError } = comparison;
   const baseline = baselineOf(comparison);
-  const places = threads.slice(0, LISTED_MAX)
-    .map(({ id, cpu, node }) => `${id} on CPU ${cpu} (N${node})`);
-  if (threads.length > LISTED_MAX) places.push(`and ${threads.length - LISTED_MAX} more`);
-  const ranges = baseline.remoteRanges.slice(0, RANGES_SHOWN);
+  const doubts = policies.map((policy) => doubtOf(comparison, policy));
+  const doubtWidth = Math.max(...doubts.map((doubt) => doubt.length));
+  const rows = policies.map((policy, i) => [
+    policy.name,
+    percent(policy.remoteRatio),
+    formatNs(policy.timeNs),
+    relativeTime(policy, baseline) + (doubtWidth > 0 ? ` ${doubts[i].padEnd(doubtWidth)}` : ""),
+    policy.limit.name,
+    count(policy.migrations),
+    describePages(policy),
+  ]);
+  const headings = ["policy", "remote", "est. time", "relative", "limited by", "migrations"];
+  return `${table([[...headings, "pages per node"], ...rows])}\n${
+    wrapped(describeError(modelError))
+  }`;
+}
+
+function describeThreads(comparison: Comparison): string {
+  const baseline = baselineOf(comparison);
+  const { length } = baseline.threads;
+  const which = length > LISTED_MAX ? `The slowest ${LISTED_MAX} of ${length} threads` : "Threads";
+  return `${which} under ${baseline.name}:\n${
+    table(threadTable(comparison, baseline, LISTED_MAX))
+  }`;
+}
+
+function describeRanges(policy: PolicyResult): string {
+  if (policy.remoteRanges.length === 0) return `No miss is remote under ${policy.name}.`;
+  const rows = rangeTable(policy).slice(0, 1 + RANGES_SHOWN);
+  return `Most remote traffic under ${policy.name}:\n${table(rows)}`;
+}
+
+export function describeComparison(comparison: Comparison): string {
+  const { recommendation: { summary, command, reasons }, notes } = comparison;
   return [
-    `${wrapped(describeSetting(comparison), "")}\n${wrapped(places.join(", "), "Threads: ")}`,
-    table([
-      ["policy", "remote", "est. time", "relative", "migrations", "pages per node"],
-      ...policies.map((policy) => [
-        policy.name,
-        percent(policy.remoteRatio),
-        formatNs(policy.timeNs),
-        relativeTime(policy, baseline),
-        count(policy.migrations),
-        describePages(policy),
-      ]),
-    ]),
-    ranges.length === 0
-      ? `No miss is remote under ${baseline.name}.`
-      : `Most remote traffic under ${baseline.name}:\n` +
-        table([RANGE_HEADINGS, ...ranges.map(rangeRow)]),
+    wrapped(describeSetting(comparison)),
+    describePolicies(comparison),
+    describeThreads(comparison),
+    describeRanges(baselineOf(comparison)),
     [
-      `Recommendation: ${recommendation.summary}.`,
-      ...recommendation.command ? [`    ${recommendation.command}`] : [],
-      ...recommendation.reasons.map((reason) => wrapped(reason, "  ")),
+      `Recommendation: ${summary}.`,
+      ...command ? [`    ${command}`] : [],
+      ...reasons.map((reason) => wrapped(reason, "  ")),
     ].join("\n"),
     ["Notes:", ...notes.map((note) => wrapped(note, "- "))].join("\n"),
   ].join("\n\n");

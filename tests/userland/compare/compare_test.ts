@@ -1,9 +1,11 @@
 import { gzipSync } from "node:zlib";
 import {
   assert,
+  assertAlmostEquals,
   assertEquals,
   assertGreater,
   assertLess,
+  assertMatch,
   assertRejects,
   assertStringIncludes,
 } from "@std/assert";
@@ -96,7 +98,7 @@ Deno.test("a replay measures what the same accesses do in a script", async () =>
 Deno.test("time is the first thread's opening, then the slowest CPU", async () => {
   const [{ timeNs, remoteRatio, remoteRanges }] =
     (await run({ policies: ["first-touch"] })).policies;
-  assertEquals(timeNs, 8 * (1000 + 1 + 90) + 4000 * (1 + 180));
+  assertAlmostEquals(timeNs, 8 * (1000 + 1 + 90) + 4000 * (1 + 90 * 2 ** 0.8), 1);
   assertEquals(remoteRatio, 4000 / 4008);
   assertEquals(remoteRanges, [
     {
@@ -120,7 +122,7 @@ Deno.test("migrate moves a page once a node leads by the threshold", async () =>
     [8, 8 * 201],
     [0, 4000],
   ]);
-  assertEquals([recommendation.policy, recommendation.command], ["migrate", null]);
+  assertStringIncludes(recommendation.reasons.join(), "migrate takes an estimated");
   assertStringIncludes(notes.join(), "migrate:50 moved nothing");
   const { references, pages } = policies[1].history;
   assertEquals([references.at(-1), pages.length], [4008, 8]);
@@ -159,8 +161,10 @@ Deno.test("page size and cache size change the replay", async () => {
 Deno.test("the recommendation claims no more than the figures show", async () => {
   const advice = async (options: Partial<CompareOptions>) => (await run(options)).recommendation;
   const bound = await advice({ policies: ["first-touch", "interleave:0,2", "bind:2"] });
-  assertEquals([bound.summary, bound.command], ["use bind:2", "numactl --membind=2 PROGRAM"]);
-  for (const options of [{ topology: "challenge" }, { policies: ["first-touch", "bind:0"] }]) {
+  assertEquals(bound.policy, "bind:2");
+  assertStringIncludes(bound.command!, "numactl --membind=2 --physcpubind=0,2 ");
+  const together = { topology: ASYM4, cpus: [0], policies: ["first-touch", "bind:0"] };
+  for (const options of [{ topology: "challenge" }, together]) {
     const { summary, policy } = await advice(options);
     assertEquals([summary, policy], ["placement makes no difference here", null]);
   }
@@ -183,7 +187,7 @@ Deno.test("set-up that decides the ranking is pointed out, and so is data that a
   });
   assertEquals(policies[0].openingNs, 8 * 1000 + 4000 * (1 + 90));
   assertEquals(recommendation.policy, "first-touch");
-  assertStringIncludes(recommendation.reasons.join(), "After that, bind:2 takes 49.7% less time");
+  assertStringIncludes(recommendation.reasons.join(), "After that, bind:2 takes 42.3% less time");
 
   const trace = csv([0, 1, 2, 3].flatMap((thread) => sweep(thread, "r", 16, 8)));
   const { reasons } = (await run({ topology: ASYM4, trace })).recommendation;
@@ -224,14 +228,9 @@ Deno.test("the trace is read once, with progress, and the result prints as a tab
     yield new TextEncoder().encode(csv(sweep(0, "r", 0, 4, 10_000)));
   })();
   const result = await run({ trace: once, onProgress: (references) => seen.push(references) });
-  assertEquals(result.policies.map((policy) => policy.references), [
-    40_000,
-    40_000,
-    40_000,
-    40_000,
-  ]);
+  assertEquals(new Set(result.policies.map((policy) => policy.references)), new Set([40_000]));
   assertEquals([seen.length > 1, seen.at(-1)], [true, 40_000]);
-  assertStringIncludes(Deno.inspect(result), "policy       remote  est. time");
+  assertMatch(Deno.inspect(result), /policy +remote +est. time/);
 });
 
 Deno.test("a wrong option is named", async () => {
