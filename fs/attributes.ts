@@ -1,231 +1,141 @@
-/** Changing what an inode says of itself: mode, owner, times and extended attributes. */
+/** Changing a file's mode and owner. */
 import { ID_MAX, type Identity, inGroup, needsRoot } from "../kernel/base/credentials.ts";
-import { badArgument, cause, type Failure } from "../kernel/base/failure.ts";
-import { compareBytes, longerThan, quote } from "../kernel/base/text.ts";
+import { cause, type Failure } from "../kernel/base/failure.ts";
 import type { MayWait } from "../kernel/sched/op.ts";
-import { PERMISSION_BITS, R_OK, S_IFMT, S_ISGID, S_ISUID, W_OK } from "./constants.ts";
+import { PERMISSION_BITS, S_IFMT, S_ISGID, S_ISUID } from "./constants.ts";
+import { AT_FDCWD, AT_SYMLINK_NOFOLLOW, IN_ATTRIB } from "./flags.ts";
 import { withOpenInode } from "./holding.ts";
-import { describe, Directory, type Inode, RegularFile, typeName } from "./inode.ts";
-import { withInode, withInodeOrLink } from "./lookup.ts";
-import { checkAccess, chmodBits, owns, privilegeBits } from "./permissions.ts";
+import { Directory, type Inode, type Place, type RegularFile, Symlink } from "./inode.ts";
+import { checkFlags, LOOKUP_FLAGS, withInodeAt } from "./lookup.ts";
+import { checkOwner, chmodBits, notOwner, privilegeBits } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
 
-const notOwner = cause(
-  "EPERM",
-  "not-owner",
-  (who: Identity, inode: Inode) => `${describe(inode)} and uid ${who.uid} does not own it`,
-);
 const foreignGroup = cause(
   "EPERM",
   "foreign-group",
   (who: Identity, gid: number) => `uid ${who.uid} is not in group ${gid}`,
 );
-const noAttribute = cause(
-  "ENODATA",
-  "no-attribute",
-  (name: string) => `the file has no attribute ${quote(name)}`,
-);
-const badNamespace = cause(
+const modeOfLink = cause(
   "ENOTSUP",
-  "attribute-namespace",
-  (name: string) => `${quote(name)} starts with none of user., trusted. and security.`,
-);
-const wrongHolder = cause(
-  "EPERM",
-  "attribute-holder",
-  (inode: Inode) => `${typeName(inode.type)} cannot have user attributes`,
-);
-const longAttributeName = cause(
-  "ERANGE",
-  "attribute-name-too-long",
-  () => "an attribute's name may have at most 255 bytes",
-);
-const longAttributeValue = cause(
-  "E2BIG",
-  "attribute-too-large",
-  () => "an attribute's value may have at most 65536 bytes",
+  "symlink-mode",
+  () => "only lchmod changes the mode of a symbolic link",
 );
 
 const CAPABILITY = "security.capability";
 
-/** What a write or truncation does to a file besides: it must not stay privileged. */
-export function markWritten(who: Identity, file: RegularFile): void {
-  if (who.uid !== 0) file.mode &= ~privilegeBits(who, file);
+/** A file that is written or resized must not stay privileged. Returns whether its mode changed. */
+export function dropPrivileges(who: Identity, file: RegularFile): boolean {
+  const dropped = who.uid === 0 ? 0 : privilegeBits(who, file);
+  file.mode &= ~dropped;
   file.attributes?.delete(CAPABILITY);
+  return dropped !== 0;
+}
+
+/** What a write does to a file besides changing its bytes. */
+export function markWritten(who: Identity, file: RegularFile, place: Place): void {
+  if (dropPrivileges(who, file)) file.mount.watchers?.changed(file, place, IN_ATTRIB);
   file.markModified();
 }
 
-function setMode({ credentials, kernel }: FsProcess, inode: Inode, mode: number): Failure | void {
-  const refusal = inode.mount.refusesChange();
+function setMode(caller: FsProcess, inode: Inode, place: Place, mode: number): Failure | void {
+  const { credentials, kernel } = caller;
+  const refusal = inode.mount.refusesChange() ?? checkOwner(credentials, inode) ??
+    kernel.mishaps?.at("change");
   if (refusal) return refusal;
-  if (!owns(credentials, inode)) return notOwner(credentials, inode);
-  inode.mode = chmodBits(
-    kernel.dialect,
-    credentials,
-    inode.mode & S_IFMT | mode & PERMISSION_BITS,
-    inode.gid,
-  );
+  const wanted = inode.mode & S_IFMT | mode & PERMISSION_BITS;
+  inode.mode = chmodBits(kernel.dialect, credentials, wanted, inode.gid);
   inode.markChanged();
+  inode.mount.watchers?.changed(inode, place, IN_ATTRIB);
 }
 
-export function chmod(caller: FsProcess, path: string, mode: number): MayWait<void> {
-  return withInode(caller, path, (inode) => setMode(caller, inode, mode));
+/** Linux's fchmodat2(2). */
+export function fchmodat(
+  caller: FsProcess,
+  dirFd: number,
+  path: string,
+  mode: number,
+  flags: number,
+): MayWait<void> {
+  return checkFlags(flags, LOOKUP_FLAGS) ??
+    withInodeAt(caller, dirFd, path, flags, (inode, place) => {
+      if (inode instanceof Symlink) return inode.mount.refusesChange() ?? modeOfLink();
+      return setMode(caller, inode, place, mode);
+    });
 }
 
 /** BSD's lchmod. No walk heeds a link's mode, but archives record it. */
 export function lchmod(caller: FsProcess, path: string, mode: number): MayWait<void> {
-  return withInodeOrLink(caller, path, (inode) => setMode(caller, inode, mode));
+  return withInodeAt(caller, AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, (inode, place) => {
+    return setMode(caller, inode, place, mode);
+  });
 }
 
 export function fchmod(caller: FsProcess, fd: number, mode: number): MayWait<void> {
-  return withOpenInode(caller, fd, (inode) => setMode(caller, inode, mode));
+  return withOpenInode(caller, fd, (inode, file) => setMode(caller, inode, file, mode));
 }
 
 function keeps(id: number): boolean {
   return id > ID_MAX;
 }
 
+/** The set-ID bits that chown takes from a file. */
+function bitsLostToChown({ credentials, kernel }: FsProcess, inode: Inode): number {
+  if (kernel.dialect.chownClears === "unless-root") {
+    return credentials.uid === 0 ? 0 : inode.mode & (S_ISUID | S_ISGID);
+  }
+  return inode instanceof Directory ? 0 : privilegeBits(credentials, inode);
+}
+
 function setOwner(
   caller: FsProcess,
   inode: Inode,
+  place: Place,
   uid: number,
   gid: number,
 ): Failure | void {
   const { credentials: who, kernel: { dialect } } = caller;
   const refusal = inode.mount.refusesChange();
   if (refusal) return refusal;
-  const newUid = keeps(uid) ? inode.uid : uid, newGid = keeps(gid) ? inode.gid : gid;
 
+  const newUid = keeps(uid) ? inode.uid : uid;
+  const newGid = keeps(gid) ? inode.gid : gid;
   const always = dialect.chownClears === "except-directories";
-  const dropped = always
-    ? (inode instanceof Directory ? 0 : privilegeBits(who, inode))
-    : (who.uid === 0 ? 0 : inode.mode & (S_ISUID | S_ISGID));
+  const dropped = bitsLostToChown(caller, inode);
+  const idle = keeps(uid) && keeps(gid) && dropped === 0;
   if (who.uid !== 0) {
     // Linux lets anyone make a chown that changes nothing.
-    const idle = always && keeps(uid) && keeps(gid) && dropped === 0;
-    if (who.uid !== inode.uid && !idle) return notOwner(who, inode);
+    if (who.uid !== inode.uid && !(always && idle)) return notOwner(who, inode);
     if (caller.vfs.tunables.restricted_chown) {
       if (newUid !== inode.uid) return needsRoot(who, "give a file away");
       if (newGid !== inode.gid && !inGroup(who, newGid)) return foreignGroup(who, newGid);
     }
   }
-  if (newUid !== inode.uid) {
-    const overQuota = inode.mount.lacksQuota(newUid, 1, inode.ownersBlocks);
-    if (overQuota) return overQuota;
-    inode.giveTo(newUid);
-  }
+  const overQuota = newUid !== inode.uid && inode.mount.lacksQuota(newUid, 1, inode.ownersBlocks);
+  const failure = overQuota || caller.kernel.mishaps?.at("change");
+  if (failure) return failure;
+
+  inode.giveTo(newUid);
   inode.gid = newGid;
   inode.mode &= ~dropped;
   // Dropping a bit is a change of mode, and so is judged as chmod would be, by the new group.
   if (always && dropped !== 0) inode.mode = chmodBits(dialect, who, inode.mode, newGid);
   if (!(inode instanceof Directory)) inode.attributes?.delete(CAPABILITY);
   inode.markChanged();
+  if (!idle) inode.mount.watchers?.changed(inode, place, IN_ATTRIB);
 }
 
-export function chown(caller: FsProcess, path: string, uid: number, gid: number): MayWait<void> {
-  return withInode(caller, path, (inode) => setOwner(caller, inode, uid, gid));
-}
-
-export function lchown(caller: FsProcess, path: string, uid: number, gid: number): MayWait<void> {
-  return withInodeOrLink(caller, path, (inode) => setOwner(caller, inode, uid, gid));
+export function fchownat(
+  caller: FsProcess,
+  dirFd: number,
+  path: string,
+  uid: number,
+  gid: number,
+  flags: number,
+): MayWait<void> {
+  return checkFlags(flags, LOOKUP_FLAGS) ??
+    withInodeAt(caller, dirFd, path, flags, (inode, at) => setOwner(caller, inode, at, uid, gid));
 }
 
 export function fchown(caller: FsProcess, fd: number, uid: number, gid: number): MayWait<void> {
-  return withOpenInode(caller, fd, (inode) => setOwner(caller, inode, uid, gid));
-}
-
-/** With no times, both become the present, which anyone who may write the file may ask for. */
-function setTimes(
-  { credentials }: FsProcess,
-  inode: Inode,
-  atimeNs?: number,
-  mtimeNs?: number,
-): Failure | void {
-  const readOnly = inode.mount.refusesChange();
-  if (readOnly) return readOnly;
-  if (!owns(credentials, inode)) {
-    const refusal = atimeNs === undefined
-      ? checkAccess(credentials, inode, W_OK)
-      : notOwner(credentials, inode);
-    if (refusal) return refusal;
-  }
-  inode.markChanged();
-  inode.atimeNs = atimeNs ?? inode.ctimeNs;
-  inode.mtimeNs = mtimeNs ?? inode.ctimeNs;
-}
-
-function checkBothOrNeither(atimeNs?: number, mtimeNs?: number): Failure | undefined {
-  const alike = (atimeNs === undefined) === (mtimeNs === undefined);
-  return alike ? undefined : badArgument("give both times or neither");
-}
-
-export function utimes(
-  caller: FsProcess,
-  path: string,
-  atimeNs?: number,
-  mtimeNs?: number,
-): MayWait<void> {
-  return checkBothOrNeither(atimeNs, mtimeNs) ??
-    withInode(caller, path, (inode) => setTimes(caller, inode, atimeNs, mtimeNs));
-}
-
-export function lutimes(
-  caller: FsProcess,
-  path: string,
-  atimeNs?: number,
-  mtimeNs?: number,
-): MayWait<void> {
-  return checkBothOrNeither(atimeNs, mtimeNs) ??
-    withInodeOrLink(caller, path, (inode) => setTimes(caller, inode, atimeNs, mtimeNs));
-}
-
-/** Fails unless `who` may read or write the attribute `name` of a file. */
-function checkAttribute(
-  who: Identity,
-  inode: Inode,
-  name: string,
-  wanted: number,
-): Failure | undefined {
-  const namespace = /^(user|trusted|security)\../s.exec(name)?.[1];
-  if (namespace === undefined) return badNamespace(name);
-  if (namespace === "user") {
-    const fits = wanted === R_OK || inode instanceof RegularFile || inode instanceof Directory;
-    return fits ? checkAccess(who, inode, wanted) : wrongHolder(inode);
-  }
-  if (who.uid === 0) return undefined;
-  if (wanted === W_OK) return needsRoot(who, `set ${namespace} attributes`);
-  return namespace === "trusted" ? noAttribute(name) : undefined;
-}
-
-export function setxattr(
-  caller: FsProcess,
-  path: string,
-  name: string,
-  value: Uint8Array,
-): MayWait<void> {
-  if (value.length > 65536) return longAttributeValue();
-  if (longerThan(name, 255)) return longAttributeName();
-  return withInode(caller, path, (inode) => {
-    const refusal = inode.mount.refusesChange() ??
-      checkAttribute(caller.credentials, inode, name, W_OK);
-    if (refusal) return refusal;
-    (inode.attributes ??= new Map()).set(name, new Uint8Array(value));
-    inode.markChanged();
-  });
-}
-
-export function getxattr(caller: FsProcess, path: string, name: string): MayWait<Uint8Array> {
-  if (longerThan(name, 255)) return longAttributeName();
-  return withInode(caller, path, (inode) => {
-    const refusal = checkAttribute(caller.credentials, inode, name, R_OK);
-    return refusal ?? inode.attributes?.get(name)?.slice() ?? noAttribute(name);
-  });
-}
-
-export function listxattr(caller: FsProcess, path: string): MayWait<string[]> {
-  const visible = (name: string): boolean =>
-    caller.credentials.uid === 0 || !name.startsWith("trusted.");
-  return withInode(caller, path, ({ attributes }) => {
-    return [...attributes?.keys() ?? []].filter(visible).sort(compareBytes);
-  });
+  return withOpenInode(caller, fd, (inode, file) => setOwner(caller, inode, file, uid, gid));
 }

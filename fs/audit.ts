@@ -1,11 +1,12 @@
 /** The filesystem's invariants: links, users and accounts, recounted from the tree. */
 import { broken } from "../kernel/memory/audit.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import type { OpenFile } from "./descriptors.ts";
 import { Directory, DOT_ENTRIES_BYTES, entryBytes, type Inode, RegularFile } from "./inode.ts";
+import type { Program } from "./map.ts";
 import { nameOf } from "./names.ts";
 import type { Mount, Usage } from "./mount.ts";
 import { inodesOf } from "./mounting.ts";
+import type { OpenFile } from "./open_file.ts";
 import type { FsProcess, Vfs } from "./vfs.ts";
 
 function tally<Key>(counts: Map<Key, number>, key: Key): void {
@@ -29,6 +30,15 @@ export function auditVfs(kernel: Kernel, vfs: Vfs): void {
   }
   for (const object of kernel.objects.values()) if (object.backing) objects--;
   if (objects !== 0) broken("a file that no longer exists still has pages");
+  for (const mount of vfs.mounts) auditData(mount);
+}
+
+function auditData(mount: Mount): void {
+  const inodes = [...inodesOf(mount), ...mount.orphans];
+  const dataBlocks = inodes.reduce((sum, inode) => sum + inode.dataBlocks, 0);
+  if (dataBlocks !== mount.dataBlocks) {
+    broken(`${mount.title} counts ${mount.dataBlocks} blocks of data, but has ${dataBlocks}`);
+  }
 }
 
 function complain(inode: Inode, what: string): never {
@@ -37,7 +47,8 @@ function complain(inode: Inode, what: string): never {
 
 function countUsers(kernel: Kernel, vfs: Vfs): Map<Inode, number> {
   const processes = [...kernel.processes.values()] as FsProcess[];
-  const files = new Map<OpenFile, number>(), users = new Map<Inode, number>();
+  const files = new Map<OpenFile, number>();
+  const users = new Map<Inode, number>();
   for (const table of new Set(processes.map((process) => process.descriptors))) {
     for (const file of table.files) if (file) tally(files, file);
   }
@@ -52,6 +63,7 @@ function countUsers(kernel: Kernel, vfs: Vfs): Map<Inode, number> {
     if (file.parent) tally(users, file.parent);
   }
   for (const cwd of new Set(processes.map((process) => process.cwd))) tally(users, cwd.directory);
+  for (const { program } of processes) if (program) tally(users, (program as Program).file);
   for (const mount of vfs.mounts) {
     for (const orphan of mount.orphans) {
       if (orphan instanceof Directory) tally(users, orphan.parent);
@@ -74,7 +86,7 @@ function auditLinks(mount: Mount, inodes: readonly Inode[]): void {
     if (!(directory instanceof Directory) || mount.orphans.has(directory)) continue;
     tally(links, directory);
     let bytes = DOT_ENTRIES_BYTES;
-    for (const [name, inode] of directory.entries.list()) {
+    for (const [name, inode] of directory.known.list()) {
       bytes += entryBytes(nameOf(name));
       tally(links, inode);
       if (!(inode instanceof Directory)) continue;
@@ -102,17 +114,18 @@ function auditAccounts(mount: Mount, inodes: readonly Inode[]): void {
     owed.get(uid) ?? owed.set(uid, { inodes: 0, blocks: 0 }).get(uid)!;
   for (const inode of inodes) {
     account(inode.uid).inodes++;
-    if (inode instanceof Directory) { for (const payer of inode.payers) account(payer).blocks++; }
-    else if (inode instanceof RegularFile) {
-      for (const { first, end } of inode.extents?.within() ?? []) {
-        account(inode.uid).blocks += end - first;
-      }
+    if (inode instanceof Directory) {
+      for (const payer of inode.payers) account(payer).blocks++;
+    } else if (inode instanceof RegularFile) {
+      const runs = [inode.written, inode.reserved].flatMap((set) => set?.within() ?? []);
+      for (const { first, end } of runs) account(inode.uid).blocks += end - first;
     } else account(inode.uid).blocks += inode.blocks;
   }
   for (const kind of ["inodes", "blocks"] as const) {
     let total = 0;
     for (const uid of new Set([...owed.keys(), ...mount.usageByUser.keys()])) {
-      const count = account(uid)[kind], charged = mount.usageOf(uid)[kind];
+      const count = account(uid)[kind];
+      const charged = mount.usageOf(uid)[kind];
       if (count !== charged) {
         broken(`${mount.title} charges uid ${uid} for ${charged} ${kind}, but they have ${count}`);
       }

@@ -71,6 +71,18 @@ export const O_DIRECTORY = 0o200000;
 export const O_NOFOLLOW = 0o400000;
 /** Close the descriptor on exec. */
 export const O_CLOEXEC = 0o2000000;
+/** Each write is followed by `fdatasync`. */
+export const O_DSYNC = 0o10000;
+/** Each write is followed by `fsync`. It contains `O_DSYNC`. */
+export const O_SYNC = 0o4010000;
+/** As on tmpfs, only an ordinary file takes it, and it changes nothing. */
+export const O_DIRECT = 0o40000;
+/** Reads leave the access time alone. It needs the owner or root. */
+export const O_NOATIME = 0o1000000;
+/** Only hold the file's place, for `fstat`, `fchdir` and the `*at` calls. */
+export const O_PATH = 0o10000000;
+/** Make a file with no name in this directory. It contains `O_DIRECTORY`. */
+export const O_TMPFILE = 0o20200000;
 
 /** Seek from the start. */
 export const SEEK_SET = 0;

@@ -25,6 +25,7 @@ import {
   W_OK,
   X_OK,
 } from "./constants.ts";
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW } from "./flags.ts";
 import {
   called,
   describe,
@@ -36,7 +37,7 @@ import {
   Symlink,
   typeName,
 } from "./inode.ts";
-import { withInodeOrLink, withParent } from "./lookup.ts";
+import { checkFlags, withInodeAt, withParent } from "./lookup.ts";
 import type { Mount } from "./mount.ts";
 import { checkAccess, granted, inheritedGroup, newFileBits, owns } from "./permissions.ts";
 import type { FsProcess } from "./vfs.ts";
@@ -86,6 +87,11 @@ const directoryLink = cause(
   (inode: Inode) => `${called(inode)} is a directory, and cannot have a second name`,
 );
 const nameless = cause("ENOENT", "no-entry", () => "the file has no name left");
+const foreignDescriptor = cause(
+  "ENOENT",
+  "foreign-descriptor",
+  (fd: number) => `descriptor ${fd} was opened with other credentials, and the caller is not root`,
+);
 const protectedSource = cause(
   "EPERM",
   "protected-hardlink",
@@ -93,7 +99,7 @@ const protectedSource = cause(
     `${describe(inode)}, and fs.protected_hardlinks forbids uid ${uid} to link to it`,
 );
 
-/** Fails unless a walk is at a free name, on a filesystem that may change. Linux's filename_create. */
+/** Linux's filename_create: the name must be free, and its filesystem open to change. */
 function checkVacancy(walk: Walk, forDirectory: boolean): Failure | undefined {
   const taken = walk.kind === "name" ? walk.entry() : walk.parent;
   if (taken !== undefined) return taken instanceof Failure ? taken : exists(walk.parent, walk.name);
@@ -112,50 +118,82 @@ export function creationMode(caller: FsProcess, parent: Directory, mode: number)
   return newFileBits(dialect, credentials, mode, parent, gid) & ~caller.umask.bits;
 }
 
-/**
- * Makes an inode of exactly `mode` where a walk has stopped, if there is room. `detail` is a device
- * or a link's target.
- */
+/** A new inode that has no name yet. `detail` is a device or a link's target. */
+export function newInode(
+  mount: Mount,
+  mode: number,
+  uid: number,
+  gid: number,
+  detail: number | string,
+): Inode {
+  const type = mode & S_IFMT;
+  if (type === S_IFREG) return new RegularFile(mount, mode, uid, gid);
+  if (type === S_IFDIR) return new Directory(mount, mode, uid, gid);
+  if (typeof detail === "string") return new Symlink(mount, mode, uid, gid, detail);
+  return new Special(mount, mode, uid, gid, detail);
+}
+
+/** Makes an inode of exactly `mode` where a walk has stopped, if there is room. */
 export function create(
   caller: FsProcess,
   walk: Walk,
   mode: number,
   detail: number | string,
 ): Result<Inode> {
-  const { credentials, kernel: { dialect } } = caller, { uid } = credentials;
-  const { parent } = walk, { mount } = parent, type = mode & S_IFMT;
-  if (type === S_IFDIR && parent.nlink >= dialect.linkMax) return linkLimit(parent);
-  const ownBlocks = type === S_IFDIR
-    ? 1
-    : typeof detail === "string"
-    ? Symlink.blocksFor(mount, detail)
-    : 0;
-  const full = mount.lacksRoom(uid, 1, ownBlocks + parent.growthFor(entryBytes(walk)));
+  const { credentials, kernel: { dialect } } = caller;
+  const { uid } = credentials;
+  const { parent } = walk;
+  const { mount } = parent;
+  const isDirectory = (mode & S_IFMT) === S_IFDIR;
+  if (isDirectory && parent.nlink >= dialect.linkMax) return linkLimit(parent);
+
+  const isLink = typeof detail === "string";
+  const ownBlocks = isLink ? Symlink.blocksFor(mount, detail) : Number(isDirectory);
+  const full = mount.lacksRoom(uid, 1, ownBlocks + parent.growthFor(entryBytes(walk))) ??
+    (isLink ? mount.lacksDataRoom(Symlink.dataBlocksFor(mount, detail)) : undefined) ??
+    caller.kernel.mishaps?.at("create");
   if (full) return full;
 
-  const gid = inheritedGroup(dialect, credentials, parent);
-  let inode: Inode;
-  if (type === S_IFREG) inode = new RegularFile(mount, mode, uid, gid);
-  else if (type === S_IFDIR) inode = new Directory(mount, mode, uid, gid);
-  else if (typeof detail === "string") inode = new Symlink(mount, mode, uid, gid, detail);
-  else inode = new Special(mount, mode, uid, gid, detail);
+  const inode = newInode(mount, mode, uid, inheritedGroup(dialect, credentials, parent), detail);
   parent.add(walk, inode, uid);
+  mount.watchers?.created(walk, inode);
   return inode;
+}
+
+/** Makes the file of O_TMPFILE. It is born removed, so the caller must put it to use at once. */
+export function createNameless(
+  caller: FsProcess,
+  parent: Directory,
+  mode: number,
+): Result<RegularFile> {
+  const { credentials, kernel: { dialect } } = caller;
+  const { mount } = parent;
+  const refusal = mount.lacksRoom(credentials.uid, 1, 0) ??
+    caller.kernel.mishaps?.at("create");
+  if (refusal) return refusal;
+
+  const gid = inheritedGroup(dialect, credentials, parent);
+  const file = new RegularFile(mount, creationMode(caller, parent, mode), credentials.uid, gid);
+  file.nlink = 0;
+  mount.orphans.add(file);
+  return file;
 }
 
 function failureOf(result: unknown): Failure | undefined {
   return result instanceof Failure ? result : undefined;
 }
 
-/** mknod(2). The dialect says which types it makes, and for whom. */
-export function mknod(
+/** mknodat(2). The dialect says which types it makes, and for whom. */
+export function mknodat(
   caller: FsProcess,
+  dirFd: number,
   path: string,
   mode: number,
   device: number,
 ): MayWait<void> {
   const { dialect } = caller.kernel;
-  const untyped = (mode & S_IFMT) === 0, type = untyped ? "reg" : typeOf(mode);
+  const untyped = (mode & S_IFMT) === 0;
+  const type = untyped ? "reg" : typeOf(mode);
   const isDevice = type === "chr" || type === "blk";
   const maker = type && dialect.mknodTypes[untyped ? "untyped" : type];
 
@@ -164,7 +202,7 @@ export function mknod(
   if (type === undefined || maker === undefined) return badType(mode, dialect);
   if (maker === "nobody") return madeElsewhere();
 
-  return withParent(caller, path, (walk) => {
+  return withParent(caller, dirFd, path, (walk) => {
     const { credentials } = caller;
     const { parent } = walk;
     const refusal = checkVacancy(walk, type === "dir") ?? checkEntry(caller, parent);
@@ -186,11 +224,16 @@ export function mknod(
 
 /** mkfifo(3). As in the C library, stray type bits in `mode` reach mknod. */
 export function mkfifo(caller: FsProcess, path: string, mode: number): MayWait<void> {
-  return mknod(caller, path, mode | S_IFIFO, 0);
+  return mknodat(caller, AT_FDCWD, path, mode | S_IFIFO, 0);
 }
 
-export function mkdir(caller: FsProcess, path: string, mode: number): MayWait<void> {
-  return withParent(caller, path, (walk) => {
+export function mkdirat(
+  caller: FsProcess,
+  dirFd: number,
+  path: string,
+  mode: number,
+): MayWait<void> {
+  return withParent(caller, dirFd, path, (walk) => {
     const refusal = checkVacancy(walk, true) ?? checkEntry(caller, walk.parent);
     if (refusal) return refusal;
     const asked = mode & caller.kernel.dialect.mkdirModeMask & ~caller.umask.bits;
@@ -199,17 +242,42 @@ export function mkdir(caller: FsProcess, path: string, mode: number): MayWait<vo
   });
 }
 
-export function symlink(caller: FsProcess, target: string, path: string): MayWait<void> {
-  return checkPath(caller, target) ?? withParent(caller, path, (walk) => {
+export function symlinkat(
+  caller: FsProcess,
+  target: string,
+  dirFd: number,
+  path: string,
+): MayWait<void> {
+  return checkPath(caller, target) ?? withParent(caller, dirFd, path, (walk) => {
     const refusal = checkVacancy(walk, false) ?? checkEntry(caller, walk.parent);
     return refusal ?? failureOf(create(caller, walk, S_IFLNK | 0o777, target));
   });
 }
 
-export function link(caller: FsProcess, oldPath: string, newPath: string): MayWait<void> {
-  return withInodeOrLink(caller, oldPath, (inode) => {
-    return withParent(caller, newPath, (walk) => addLink(caller, inode, walk));
+export function linkat(
+  caller: FsProcess,
+  oldDirFd: number,
+  oldPath: string,
+  newDirFd: number,
+  newPath: string,
+  flags: number,
+): MayWait<void> {
+  const byDescriptor = flags & AT_EMPTY_PATH;
+  const refusal = checkFlags(flags, AT_SYMLINK_FOLLOW | AT_EMPTY_PATH) ??
+    (byDescriptor && !oldPath.startsWith("/") ? checkOpener(caller, oldDirFd) : undefined);
+  if (refusal) return refusal;
+
+  const lookup = byDescriptor | (flags & AT_SYMLINK_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW);
+  return withInodeAt(caller, oldDirFd, oldPath, lookup, (inode) => {
+    return withParent(caller, newDirFd, newPath, (walk) => addLink(caller, inode, walk));
   });
+}
+
+/** A descriptor that was handed over gives the use of a file, but not the right to name it. */
+function checkOpener({ credentials, descriptors }: FsProcess, fd: number): Failure | undefined {
+  const file = descriptors.get(fd);
+  if (file instanceof Failure || credentials.uid === 0) return undefined;
+  return file.opener === credentials.edition ? undefined : foreignDescriptor(fd);
 }
 
 function addLink(caller: FsProcess, inode: Inode, walk: Walk): Failure | void {
@@ -220,17 +288,23 @@ function addLink(caller: FsProcess, inode: Inode, walk: Walk): Failure | void {
 
   if (inode.mount !== parent.mount) return crossesMounts(inode.mount, parent.mount);
   if (!mayLinkTo(caller, inode)) return protectedSource(inode, credentials.uid);
+  const isFirstName = inode instanceof RegularFile && inode.linkable;
   const refusal = checkEntry(caller, parent) ??
     (inode instanceof Directory ? directoryLink(inode) : undefined) ??
-    // It may have lost its last name while the second walk slept.
-    (inode.nlink === 0 ? nameless() : undefined) ??
+    (inode.nlink === 0 && !isFirstName ? nameless() : undefined) ??
     (inode.nlink >= kernel.dialect.linkMax ? linkLimit(inode) : undefined) ??
-    parent.mount.lacksRoom(credentials.uid, 0, parent.growthFor(entryBytes(walk)));
+    parent.mount.lacksRoom(credentials.uid, 0, parent.growthFor(entryBytes(walk))) ??
+    kernel.mishaps?.at("create");
   if (refusal) return refusal;
 
   parent.add(walk, inode, credentials.uid);
   inode.nlink++;
   inode.markChanged();
+  if (isFirstName) {
+    inode.linkable = false;
+    inode.mount.orphans.delete(inode);
+  }
+  inode.mount.watchers?.linked(walk, inode);
 }
 
 /** Linux's may_linkat: another user's file must be ordinary, not set-ID, and open to the caller. */

@@ -1,109 +1,23 @@
-/** Open files, and the table of descriptors that name them. */
-import { cause, Failure, type Result } from "../kernel/base/failure.ts";
-import type { MappedFile } from "../kernel/memory/address_space.ts";
-import type { Op } from "../kernel/sched/op.ts";
-import { O_RDONLY, O_RDWR, O_WRONLY } from "./constants.ts";
-import { Directory, type Inode, RegularFile } from "./inode.ts";
+/** The table of descriptors, which name open files. */
+import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import { O_CLOEXEC, O_PATH } from "./constants.ts";
+import { checkFlags } from "./lookup.ts";
+import type { OpenFile } from "./open_file.ts";
 import type { FsProcess } from "./vfs.ts";
 
-const notOpen = cause("EBADF", "not-open", (fd: number) => `descriptor ${fd} is not open`);
+export type { OpenFile };
+
+export const notOpen = cause("EBADF", "not-open", (fd: number) => `descriptor ${fd} is not open`);
+const onlyPath = cause(
+  "EBADF",
+  "descriptor-mode",
+  (fd: number) => `descriptor ${fd} has O_PATH, and so only holds a place`,
+);
 const tableFull = cause(
   "EMFILE",
   "too-many-open",
-  (most: number) => `the process has ${most} descriptors open, which is the limit`,
+  (most: number) => `the process has no free descriptor below ${most}, which is the limit`,
 );
-
-export const ACCESS_MODE = 3;
-
-/** What an open FIFO or device reads from and writes to. */
-export interface Channel {
-  readonly seekable: boolean;
-  /** Every offset is alike, so a seek always answers 0. */
-  readonly endless?: boolean;
-  /** A mapping of it is anonymous memory. */
-  readonly mapsZeros?: boolean;
-  read(count: number, offset: number): Result<Uint8Array> | Op<Result<Uint8Array>>;
-  write(bytes: Uint8Array, offset: number): Result<number> | Op<Result<number>>;
-  close(): void;
-}
-
-interface Place {
-  readonly parent: Directory;
-  readonly name: string;
-}
-
-/** One opening of a file. Descriptors from dup and fork share it, and mappings keep it too. */
-export class OpenFile implements MappedFile {
-  /** Names its offset lock. */
-  readonly id: number;
-  /** Linux's access mode 3 is neither. */
-  readonly readable: boolean;
-  readonly writable: boolean;
-  offset = 0;
-  refs = 1;
-  channel: Channel | undefined;
-  /** The directory that it was opened in, which it keeps in use. An open directory keeps itself. */
-  parent: Directory | undefined;
-  /** Its neighbours in the chain of the inode's open files. */
-  next: OpenFile | undefined;
-  #previous: OpenFile | undefined;
-  #name: string;
-  #unlinked = false;
-
-  constructor(readonly inode: Inode, readonly flags: number, { parent, name }: Place) {
-    const access = flags & ACCESS_MODE;
-    this.id = ++inode.mount.kernel.lastOpenFileId;
-    this.readable = access === O_RDONLY || access === O_RDWR;
-    this.writable = access === O_WRONLY || access === O_RDWR;
-    this.parent = inode instanceof Directory ? undefined : parent;
-    this.#name = name;
-    this.parent?.retain();
-    inode.retain();
-    this.next = inode.opens;
-    if (this.next) this.next.#previous = this;
-    inode.opens = this;
-    if (this.countsAsWriter) inode.mount.writers++;
-  }
-
-  get countsAsWriter(): boolean {
-    return this.writable && this.inode instanceof RegularFile;
-  }
-
-  get path(): string {
-    const path = this.parent?.pathOf(this.#name) ?? (this.inode as Directory).path;
-    return this.#unlinked ? `${path} (deleted)` : path;
-  }
-
-  /** One of the inode's names has gone. */
-  unlinked(parent: Directory, name: string): void {
-    this.#unlinked ||= this.parent === parent && this.#name === name;
-  }
-
-  /** One of the inode's names has moved. */
-  renamed(from: Place, to: Place): void {
-    if (this.#unlinked || this.parent !== from.parent || this.#name !== from.name) return;
-    to.parent.retain();
-    from.parent.release();
-    this.parent = to.parent;
-    this.#name = to.name;
-  }
-
-  retain(): void {
-    this.refs++;
-  }
-
-  release(): void {
-    if (--this.refs > 0) return;
-    const { inode } = this;
-    if (this.countsAsWriter) inode.mount.writers--;
-    if (this.next) this.next.#previous = this.#previous;
-    if (this.#previous) this.#previous.next = this.next;
-    else inode.opens = this.next;
-    inode.release();
-    this.parent?.release();
-    this.channel?.close();
-  }
-}
 
 export class Descriptors {
   /** The processes that share it. */
@@ -113,7 +27,8 @@ export class Descriptors {
   /** No descriptor below this is free. */
   #lowest = 0;
 
-  constructor(readonly most: number) {}
+  /** `most` is the soft RLIMIT_NOFILE. */
+  constructor(public most: number) {}
 
   copy(): Descriptors {
     const copy = new Descriptors(this.most);
@@ -130,20 +45,38 @@ export class Descriptors {
     return this.files[fd] ?? notOpen(fd);
   }
 
-  nextFree(): Result<number> {
-    while (this.files[this.#lowest] !== undefined) this.#lowest++;
-    return this.#lowest < this.most ? this.#lowest : tableFull(this.most);
+  /** As `get`, for the calls that a descriptor with O_PATH cannot serve. */
+  opened(fd: number): Result<OpenFile> {
+    const file = this.files[fd];
+    if (file === undefined) return notOpen(fd);
+    return file.flags & O_PATH ? onlyPath(fd) : file;
   }
 
-  /** Takes over one reference to `file`, and gives it the lowest free descriptor. */
-  install(file: OpenFile, closeOnExec: boolean): Result<number> {
-    const fd = this.nextFree();
+  nextFree(least = 0): Result<number> {
+    while (this.files[this.#lowest] !== undefined) this.#lowest++;
+    let fd = Math.max(least, this.#lowest);
+    while (this.files[fd] !== undefined) fd++;
+    return fd < this.most ? fd : tableFull(this.most);
+  }
+
+  /** Takes over one reference to `file`, and gives it the lowest free descriptor from `least`. */
+  install(file: OpenFile, closeOnExec: boolean, least = 0): Result<number> {
+    const fd = this.nextFree(least);
     if (fd instanceof Failure) file.release();
     else {
       this.files[fd] = file;
-      if (closeOnExec) (this.#closeOnExec ??= new Set()).add(fd);
+      if (closeOnExec) this.setCloseOnExec(fd, true);
     }
     return fd;
+  }
+
+  closesOnExec(fd: number): boolean {
+    return this.#closeOnExec?.has(fd) ?? false;
+  }
+
+  setCloseOnExec(fd: number, closes: boolean): void {
+    if (closes) (this.#closeOnExec ??= new Set()).add(fd);
+    else this.#closeOnExec?.delete(fd);
   }
 
   close(fd: number): Failure | void {
@@ -152,6 +85,8 @@ export class Descriptors {
     this.files[fd] = undefined;
     this.#closeOnExec?.delete(fd);
     this.#lowest = Math.min(this.#lowest, fd);
+    // POSIX has a process lose its record locks when it closes any descriptor of the file.
+    if ((file.flags & O_PATH) === 0) file.inode.locks?.release(this);
     file.release();
   }
 
@@ -168,20 +103,43 @@ export function close(caller: FsProcess, fd: number): Failure | void {
   return caller.descriptors.close(fd);
 }
 
-export function dup({ descriptors }: FsProcess, fd: number): Result<number> {
-  const file = descriptors.get(fd);
-  if (file instanceof Failure) return file;
-  file.retain();
-  return descriptors.install(file, false);
+/** The descriptor that a call is about to take: the lowest free one from `least`. */
+export function claimDescriptor({ descriptors, kernel }: FsProcess, least = 0): Result<number> {
+  const fd = descriptors.nextFree(least);
+  return fd instanceof Failure ? fd : kernel.mishaps?.at("descriptor") ?? fd;
 }
 
-export function dup2({ descriptors }: FsProcess, fd: number, target: number): Result<number> {
+export function dup(caller: FsProcess, fd: number, least = 0, closeOnExec = false): Result<number> {
+  const file = caller.descriptors.get(fd);
+  if (file instanceof Failure) return file;
+  const free = claimDescriptor(caller, least);
+  if (free instanceof Failure) return free;
+  file.retain();
+  return caller.descriptors.install(file, closeOnExec, free);
+}
+
+export function dup2(caller: FsProcess, fd: number, target: number): Result<number> {
+  if (target !== fd) return dup3(caller, fd, target, 0);
+  const file = caller.descriptors.get(fd);
+  return file instanceof Failure ? file : fd;
+}
+
+export function dup3(
+  { descriptors }: FsProcess,
+  fd: number,
+  target: number,
+  flags: number,
+): Result<number> {
+  const refusal = checkFlags(flags, O_CLOEXEC);
+  if (refusal) return refusal;
+  if (target === fd) return badArgument("the two descriptors are the same");
   const file = descriptors.get(fd);
   if (file instanceof Failure) return file;
   if (target < 0 || target >= descriptors.most) return notOpen(target);
-  if (target === fd) return fd;
+
   file.retain();
   descriptors.close(target);
   descriptors.files[target] = file;
+  descriptors.setCloseOnExec(target, flags !== 0);
   return target;
 }

@@ -9,7 +9,7 @@ import {
 import { type ErrorCode, isErrorCode } from "../kernel/base/errno.ts";
 import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { major, MAJOR_MAX, minor, MINOR_MAX } from "./constants.ts";
-import type { OpenFile } from "./descriptors.ts";
+import type { OpenFile } from "./open_file.ts";
 import { type Inode, type Special, typeName } from "./inode.ts";
 import type { FsProcess } from "./vfs.ts";
 
@@ -90,7 +90,7 @@ export class Drivers {
   readonly #drivers = [...BUILT_IN];
   #thrown: { readonly error: unknown } | undefined;
 
-  /** Throws what a driver's close threw. That waits for the end of the call, which cannot go back. */
+  /** Throws what a driver's close threw. That waits for the end of a call that cannot go back. */
   rethrow(): void {
     const thrown = this.#thrown;
     if (thrown === undefined) return;
@@ -105,7 +105,8 @@ export class Drivers {
 
   /** Joins an open device node to its driver. */
   open(caller: FsProcess, file: OpenFile): Failure | void {
-    const inode = file.inode as Special, unit = minor(inode.device);
+    const inode = file.inode as Special;
+    const unit = minor(inode.device);
     const driver = this.#drivers.findLast((claim) =>
       (claim.type ?? "chr") === inode.type && claim.major === major(inode.device) &&
       (claim.minor ?? unit) === unit

@@ -60,20 +60,24 @@ export function withFile<T>(
   fd: number,
   use: (file: OpenFile) => MayWait<T>,
 ): MayWait<T> {
-  const file = caller.descriptors.get(fd);
+  const file = caller.descriptors.opened(fd);
   if (file instanceof Failure) return file;
   const { mount } = file.inode;
   const atHand = mount.plain || file.channel !== undefined;
   return holding(file, atHand ? use(file) : reach(caller, mount, () => use(file)));
 }
 
+type UseOpenInode<T> = (inode: Inode, file: OpenFile) => MayWait<T>;
+
 /** Uses the inode of the open file that `fd` names. */
-export function withOpenInode<T>(
-  caller: FsProcess,
-  fd: number,
-  use: (inode: Inode) => MayWait<T>,
-): MayWait<T> {
+export function withOpenInode<T>(caller: FsProcess, fd: number, use: UseOpenInode<T>): MayWait<T> {
+  const file = caller.descriptors.opened(fd);
+  return file instanceof Failure ? file : withHeldInode(caller, fd, use);
+}
+
+/** As `withOpenInode`, for the calls that take even a descriptor with O_PATH. */
+export function withHeldInode<T>(caller: FsProcess, fd: number, use: UseOpenInode<T>): MayWait<T> {
   const file = caller.descriptors.get(fd);
   if (file instanceof Failure) return file;
-  return holding(file, reach(caller, file.inode.mount, () => use(file.inode)));
+  return holding(file, reach(caller, file.inode.mount, () => use(file.inode, file)));
 }

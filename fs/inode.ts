@@ -8,29 +8,43 @@
 import type { FileType } from "../kernel/base/dialect.ts";
 import type { Failure } from "../kernel/base/failure.ts";
 import { type Backing, PageObject } from "../kernel/memory/page_object.ts";
-import { type Range, RangeMap } from "../kernel/base/range_map.ts";
 import { byteLength, octal, quote } from "../kernel/base/text.ts";
+import { BlockSet } from "./block_set.ts";
 import { PERMISSION_BITS, typeOf } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import type { Pipe } from "./fifo.ts";
+import type { FileLocks } from "./locks/table.ts";
 import type { Mount } from "./mount.ts";
 import { type Name, nameOf, Names } from "./names.ts";
+import { isAccessStale, type Stamp } from "./stamps.ts";
+
+/** Where a file was found. A pipe was found nowhere, and a directory knows its own place. */
+export interface Place {
+  readonly parent: Directory | undefined;
+  readonly name: string;
+}
 
 export class Inode {
   readonly ino: number;
   nlink = 1;
   refs = 0;
-  atimeNs: number;
-  mtimeNs: number;
-  ctimeNs: number;
+  atime: Stamp;
+  mtime: Stamp;
+  ctime: Stamp;
+  birthtime: Stamp;
   /** The first of its open files, which are chained. */
   opens: OpenFile | undefined;
   attributes: Map<string, Uint8Array> | undefined;
+  locks: FileLocks | undefined;
 
   /** `mode` includes the type. */
   constructor(readonly mount: Mount, public mode: number, public uid: number, public gid: number) {
     this.ino = ++mount.lastIno;
-    this.atimeNs = this.mtimeNs = this.ctimeNs = this.#now();
+    this.atime =
+      this.mtime =
+      this.ctime =
+      this.birthtime =
+        this.#now();
     mount.charge(uid, 1, 0);
   }
 
@@ -46,6 +60,11 @@ export class Inode {
     return 0;
   }
 
+  /** The blocks as tmpfs counts them, for `st_blocks` and a mount's `size`. */
+  get dataBlocks(): number {
+    return 0;
+  }
+
   /** The blocks that count against its owner's quota. */
   get ownersBlocks(): number {
     return this.blocks;
@@ -58,15 +77,19 @@ export class Inode {
   }
 
   markAccessed(): void {
-    if (!this.mount.options.readOnly) this.atimeNs = this.#now();
+    const { options, kernel } = this.mount;
+    if (options.readOnly) return;
+    if (kernel.dialect.timeRules === "posix" || isAccessStale(kernel, this)) {
+      this.atime = this.#now();
+    }
   }
 
   markModified(): void {
-    this.mtimeNs = this.ctimeNs = this.#now();
+    this.mtime = this.ctime = this.#now();
   }
 
   markChanged(): void {
-    this.ctimeNs = this.#now();
+    this.ctime = this.#now();
   }
 
   retain(): void {
@@ -80,6 +103,7 @@ export class Inode {
       inode.mount.refs--;
       if (--inode.refs > 0 || inode.nlink > 0) return;
       inode.mount.orphans.delete(inode);
+      inode.mount.watchers?.gone(inode);
       inode.evict();
       inode = inode instanceof Directory ? inode.parent : undefined;
     }
@@ -104,6 +128,7 @@ export class Inode {
 
   evict(): void {
     this.mount.charge(this.uid, -1, -this.ownersBlocks);
+    this.mount.dataBlocks -= this.dataBlocks;
   }
 
   #now(): number {
@@ -119,7 +144,10 @@ export function entryBytes({ nameBytes }: Name): number {
 export const DOT_ENTRIES_BYTES = entryBytes(nameOf(".")) + entryBytes(nameOf(".."));
 
 export class Directory extends Inode {
-  readonly entries = new Names<Inode>();
+  /** Its entries, without those that are still deferred. */
+  readonly known = new Names<Inode>();
+  /** Adds the deferred entries; see deferred.ts. */
+  deferred: (() => void) | undefined;
   /** The root of a filesystem is its own parent. */
   parent: Directory = this;
   name = "";
@@ -134,6 +162,11 @@ export class Directory extends Inode {
     this.nlink = 2;
     this.payers = [uid];
     mount.charge(uid, 0, 1);
+  }
+
+  get entries(): Names<Inode> {
+    this.deferred?.();
+    return this.known;
   }
 
   override get size(): number {
@@ -151,12 +184,11 @@ export class Directory extends Inode {
   /** Where it is in the whole tree, across mounts. */
   get path(): string {
     const names: string[] = [];
-    for (
-      let at = this as Directory | undefined;
-      at;
-      at = at.parent === at ? at.mount.mountpoint : at.parent
-    ) {
-      if (at.parent !== at) names.push(at.name);
+    let at = this as Directory | undefined;
+    while (at !== undefined) {
+      const isRoot = at.parent === at;
+      if (!isRoot) names.push(at.name);
+      at = isRoot ? at.mount.mountpoint : at.parent;
     }
     return `/${names.reverse().join("/")}`;
   }
@@ -179,7 +211,7 @@ export class Directory extends Inode {
   }
 
   remove(name: Name, inode: Inode): void {
-    this.entries.delete(name);
+    this.known.delete(name);
     if (inode instanceof Directory) this.nlink--;
     this.#resize(-entryBytes(name), this.uid);
   }
@@ -203,7 +235,7 @@ export class Directory extends Inode {
   }
 
   #enter(name: Name, inode: Inode): void {
-    this.entries.set(name, inode);
+    this.known.set(name, inode);
     if (!(inode instanceof Directory)) return;
     inode.parent = this;
     inode.name = name.name;
@@ -221,14 +253,16 @@ export class Directory extends Inode {
   }
 }
 
-/** The blocks that a sparse file occupies. */
-class Extents extends RangeMap<Range> {
-  count = 0;
-}
-
 export class RegularFile extends Inode implements Backing {
   #data: PageObject | undefined;
-  extents: Extents | undefined;
+  /** The blocks that hold data. */
+  written: BlockSet | undefined;
+  /** Those that fallocate has taken and nobody has written yet. To lseek they are holes. */
+  reserved: BlockSet | undefined;
+  /** How many processes are running it, so that it may not be written. */
+  runners = 0;
+  /** It was made by O_TMPFILE, and may still be given its first name. */
+  linkable = false;
 
   get data(): PageObject {
     return this.#data ??= new PageObject(this.mount.kernel, this);
@@ -244,55 +278,51 @@ export class RegularFile extends Inode implements Backing {
   }
 
   override get blocks(): number {
-    return this.extents?.count ?? 0;
+    return (this.written?.count ?? 0) + (this.reserved?.count ?? 0);
   }
 
-  /** Fails unless the disk and the owner's quota have room for the bytes `start..end`. */
-  lacksRoom(start: number, end: number): Failure | undefined {
-    return this.mount.lacksRoom(this.uid, 0, this.blocksNeeded(start, end));
+  override get dataBlocks(): number {
+    return this.blocks;
   }
 
   /** How many blocks the bytes `start..end` would add. */
   blocksNeeded(start: number, end: number): number {
-    const first = Math.floor(start / this.mount.blockSize),
-      last = Math.ceil(end / this.mount.blockSize);
-    if ((this.extents?.at(first)?.end ?? first) >= last) return 0;
-    let needed = last - first;
-    for (const extent of this.extents?.within(first, last) ?? []) {
-      needed -= Math.min(extent.end, last) - Math.max(extent.first, first);
-    }
-    return needed;
+    const { mount, written, reserved } = this;
+    const first = mount.blockOf(start);
+    const last = mount.blockAfter(end);
+    const held = (written?.countWithin(first, last) ?? 0) +
+      (reserved?.countWithin(first, last) ?? 0);
+    return last - first - held;
+  }
+
+  /** Fails unless the disk and the owner's quota have room for the bytes `start..end`. */
+  lacksRoom(start: number, end: number): Failure | undefined {
+    const needed = this.blocksNeeded(start, end);
+    return this.mount.lacksRoom(this.uid, 0, needed) ?? this.mount.lacksDataRoom(needed);
   }
 
   /** Takes the blocks for the bytes `start..end`. The room for them must have been checked. */
   occupy(start: number, end: number): void {
-    const needed = this.blocksNeeded(start, end);
-    if (needed === 0) return;
-    const extents = this.extents ??= new Extents();
-    const joined = {
-      first: Math.floor(start / this.mount.blockSize),
-      end: Math.ceil(end / this.mount.blockSize),
-    };
-    for (const touching of extents.within(joined.first - 1, joined.end + 1)) {
-      joined.first = Math.min(joined.first, touching.first);
-      joined.end = Math.max(joined.end, touching.end);
-      extents.remove(touching);
-    }
-    extents.insert(joined);
-    extents.count += needed;
-    this.mount.charge(this.uid, 0, needed);
+    const first = this.mount.blockOf(start);
+    const last = this.mount.blockAfter(end);
+    const added = (this.written ??= new BlockSet()).add(first, last);
+    if (added > 0) this.#charge(added - (this.reserved?.drop(first, last) ?? 0));
   }
 
-  /** Gives back the blocks that lie wholly past the end. */
-  trimBlocks(): void {
-    const { extents } = this;
-    for (
-      const { first, end } of extents?.cut(Math.ceil(this.size / this.mount.blockSize), Infinity) ??
-        []
-    ) {
-      extents!.count -= end - first;
-      this.mount.charge(this.uid, 0, first - end);
+  /** Reserves the blocks `first..end` that it lacks. The room for them must have been checked. */
+  reserve(first: number, end: number): void {
+    const reserved = this.reserved ??= new BlockSet();
+    let added = reserved.add(first, end);
+    for (const run of this.written?.within(first, end) ?? []) {
+      added -= reserved.drop(run.first, run.end);
     }
+    this.#charge(added);
+  }
+
+  /** Gives back the blocks `first..end`. */
+  vacate(first: number, end: number): void {
+    const freed = (this.written?.drop(first, end) ?? 0) + (this.reserved?.drop(first, end) ?? 0);
+    this.#charge(-freed);
   }
 
   refusesFault(start: number, end: number, write: boolean): Failure | undefined {
@@ -308,20 +338,33 @@ export class RegularFile extends Inode implements Backing {
     super.evict();
     this.#data?.dropPages(0);
   }
+
+  #charge(blocks: number): void {
+    this.mount.charge(this.uid, 0, blocks);
+    this.mount.dataBlocks += blocks;
+  }
 }
 
 /** A target this short is kept in the inode itself. */
 const INLINE_TARGET_MAX = 60;
+/** tmpfs gives no page to a target this short. */
+const PAGELESS_TARGET_MAX = 127;
 
 export class Symlink extends Inode {
   constructor(mount: Mount, mode: number, uid: number, gid: number, readonly target: string) {
     super(mount, mode, uid, gid);
     mount.charge(uid, 0, this.blocks);
+    mount.dataBlocks += this.dataBlocks;
   }
 
   static blocksFor(mount: Mount, target: string): number {
     const bytes = byteLength(target);
-    return bytes > INLINE_TARGET_MAX ? Math.ceil(bytes / mount.blockSize) : 0;
+    return bytes > INLINE_TARGET_MAX ? mount.blockAfter(bytes) : 0;
+  }
+
+  static dataBlocksFor(mount: Mount, target: string): number {
+    const bytes = byteLength(target);
+    return bytes > PAGELESS_TARGET_MAX ? mount.blockAfter(bytes) : 0;
   }
 
   override get size(): number {
@@ -330,6 +373,10 @@ export class Symlink extends Inode {
 
   override get blocks(): number {
     return Symlink.blocksFor(this.mount, this.target);
+  }
+
+  override get dataBlocks(): number {
+    return Symlink.dataBlocksFor(this.mount, this.target);
   }
 }
 
@@ -364,7 +411,6 @@ export function called(inode: Inode): string {
 
 /** For messages: `"/dev" is 0755 root:root`. */
 export function describe(inode: Inode): string {
-  return `${called(inode)} is ${octal(inode.mode & PERMISSION_BITS)} ${inode.uid || "root"}:${
-    inode.gid || "root"
-  }`;
+  const mode = octal(inode.mode & PERMISSION_BITS);
+  return `${called(inode)} is ${mode} ${inode.uid || "root"}:${inode.gid || "root"}`;
 }

@@ -1,104 +1,70 @@
-/** Calls that look at the tree and leave it as it is. */
-import type { FileType } from "../kernel/base/dialect.ts";
-import { badArgument, cause } from "../kernel/base/failure.ts";
-import { compareBytes } from "../kernel/base/text.ts";
+/** Calls that look at one file: stat, access and readlink. */
+import type { Identity } from "../kernel/base/credentials.ts";
+import { badArgument, cause, type Failure } from "../kernel/base/failure.ts";
 import type { MayWait } from "../kernel/sched/op.ts";
-import { PERMISSION_BITS, R_OK, W_OK, X_OK } from "./constants.ts";
-import { withOpenInode } from "./holding.ts";
-import { type Inode, Special, Symlink, typeName } from "./inode.ts";
-import { walkToEnd, withDirectory, withInode, withInodeOrLink } from "./lookup.ts";
-import { checkAccess } from "./permissions.ts";
+import { R_OK, W_OK, X_OK } from "./constants.ts";
+import { AT_EACCESS, AT_EMPTY_PATH, AT_SYMLINK_NOFOLLOW } from "./flags.ts";
+import { withHeldInode } from "./holding.ts";
+import { type Inode, Symlink, typeName } from "./inode.ts";
+import { checkFlags, LOOKUP_FLAGS, walkToEnd, withInodeAt, withStart } from "./lookup.ts";
+import { checkAccess, checkRunnable } from "./permissions.ts";
+import { type Status, statusOf } from "./status.ts";
 import type { FsProcess } from "./vfs.ts";
 import { Walk } from "./walk.ts";
 
-/** What `stat` tells of a file. Times are simulated, in nanoseconds. */
-export interface Status {
-  /** What kind of file it is. */
-  type: FileType;
-  /** The permission, set-ID and sticky bits, without the type. */
-  mode: number;
-  /** The owner. */
-  uid: number;
-  /** The group. */
-  gid: number;
-  /** How many names it has. */
-  nlink: number;
-  /** In bytes. For a symbolic link, the length of its target. */
-  size: number;
-  /** The filesystem blocks that it occupies. */
-  blocks: number;
-  /** The device that a device node stands for; otherwise 0. */
-  rdev: number;
-  /** The number of its filesystem. */
-  dev: number;
-  /** Its number within that filesystem. */
-  ino: number;
-  /** When it was last read. */
-  atimeNs: number;
-  /** When its contents last changed. */
-  mtimeNs: number;
-  /** When its contents or attributes last changed. */
-  ctimeNs: number;
-}
+export type { Status };
 
-const notSymlink = cause(
-  "EINVAL",
-  "not-a-symlink",
-  (inode: Inode) => `it is ${typeName(inode.type)}, not a symbolic link`,
-);
+/** AT_NO_AUTOMOUNT and the two AT_STATX_ bits ask for what always happens here. */
+const IDLE_STAT_FLAGS = 0x800 | 0x6000;
 
-function statusOf(inode: Inode): Status {
-  return {
-    type: inode.type,
-    mode: inode.mode & PERMISSION_BITS,
-    uid: inode.uid,
-    gid: inode.gid,
-    nlink: inode.nlink,
-    size: inode.size,
-    blocks: inode.blocks,
-    rdev: inode instanceof Special ? inode.device : 0,
-    dev: inode.mount.id,
-    ino: inode.ino,
-    atimeNs: inode.atimeNs,
-    mtimeNs: inode.mtimeNs,
-    ctimeNs: inode.ctimeNs,
-  };
-}
+const noTarget = (inode: Inode): string => `it is ${typeName(inode.type)}, not a symbolic link`;
+const notSymlink = cause("EINVAL", "not-a-symlink", noTarget);
+const notOpenSymlink = cause("ENOENT", "not-a-symlink", noTarget);
 
-export function stat(caller: FsProcess, path: string): MayWait<Status> {
-  return withInode(caller, path, statusOf);
-}
-
-export function lstat(caller: FsProcess, path: string): MayWait<Status> {
-  return withInodeOrLink(caller, path, statusOf);
+export function fstatat(
+  caller: FsProcess,
+  dirFd: number,
+  path: string,
+  flags: number,
+): MayWait<Status> {
+  // Linux takes this for fstat before it looks at the other flags.
+  if (path === "" && flags & AT_EMPTY_PATH && dirFd >= 0) return fstat(caller, dirFd);
+  return checkFlags(flags, LOOKUP_FLAGS | IDLE_STAT_FLAGS) ??
+    withInodeAt(caller, dirFd, path, flags, statusOf);
 }
 
 export function fstat(caller: FsProcess, fd: number): MayWait<Status> {
-  return withOpenInode(caller, fd, statusOf);
+  return withHeldInode(caller, fd, statusOf);
 }
 
-/** access(2), which asks on behalf of the real ids. */
-export function access(caller: FsProcess, path: string, wanted: number): MayWait<void> {
+/** faccessat(2), which unless told otherwise asks on behalf of the real ids. */
+export function faccessat(
+  caller: FsProcess,
+  dirFd: number,
+  path: string,
+  wanted: number,
+  flags: number,
+): MayWait<void> {
   if (wanted & ~(R_OK | W_OK | X_OK)) {
     return badArgument(`${wanted} is not made of R_OK, W_OK and X_OK`);
   }
-  const who = { ...caller.credentials.real, groups: caller.credentials.groups };
-  return walkToEnd(new Walk(caller, path, who), true, (inode) => checkAccess(who, inode, wanted));
+  const refusal = checkFlags(flags, LOOKUP_FLAGS | AT_EACCESS);
+  if (refusal) return refusal;
+
+  const { credentials } = caller;
+  const real: Identity = { ...credentials.real, groups: credentials.groups };
+  const who = flags & AT_EACCESS ? credentials : real;
+  const judge = (inode: Inode): Failure | undefined =>
+    (wanted & X_OK ? checkRunnable(inode) : undefined) ?? checkAccess(who, inode, wanted);
+  if (path === "" && flags & AT_EMPTY_PATH) return withStart(caller, dirFd, judge);
+  return walkToEnd(new Walk(caller, path, who), dirFd, (flags & AT_SYMLINK_NOFOLLOW) === 0, judge);
 }
 
-export function readlink(caller: FsProcess, path: string): MayWait<string> {
-  return withInodeOrLink(caller, path, (inode) => {
-    if (!(inode instanceof Symlink)) return notSymlink(inode);
+/** readlinkat(2). An empty path means the descriptor's own file. */
+export function readlinkat(caller: FsProcess, dirFd: number, path: string): MayWait<string> {
+  return withInodeAt(caller, dirFd, path, LOOKUP_FLAGS, (inode) => {
+    if (!(inode instanceof Symlink)) return path === "" ? notOpenSymlink(inode) : notSymlink(inode);
     inode.markAccessed();
     return inode.target;
-  });
-}
-
-export function readdir(caller: FsProcess, path: string): MayWait<string[]> {
-  return withDirectory(caller, path, (directory) => {
-    const denied = checkAccess(caller.credentials, directory, R_OK);
-    if (denied) return denied;
-    directory.markAccessed();
-    return directory.entries.list().map(([name]) => name).sort(compareBytes);
   });
 }

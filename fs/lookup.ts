@@ -2,31 +2,58 @@
  * Looking a path up for a call. A walk that comes to a slow filesystem sleeps there, holding the
  * directory that it is in, and goes on from that directory when the reply comes.
  */
-import { Failure } from "../kernel/base/failure.ts";
+import { badArgument, Failure } from "../kernel/base/failure.ts";
+import { hex } from "../kernel/base/text.ts";
 import type { MayWait } from "../kernel/sched/op.ts";
-import { holding, reach } from "./holding.ts";
-import { Directory, type Inode, Symlink } from "./inode.ts";
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "./flags.ts";
+import { holding, reach, withHeldInode } from "./holding.ts";
+import { Directory, type Inode, type Place, Symlink } from "./inode.ts";
 import type { FsProcess } from "./vfs.ts";
-import { checkPath, missing, notDirectory, uncovered, Walk } from "./walk.ts";
+import { missing, notDirectory, uncovered, Walk } from "./walk.ts";
+
+/** The flags that say how a file is looked up. */
+export const LOOKUP_FLAGS = AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH;
+
+export function checkFlags(flags: number, known: number): Failure | undefined {
+  const unknown = (flags & ~known) >>> 0;
+  return unknown === 0 ? undefined : badArgument(`the flags have the unknown bits ${hex(unknown)}`);
+}
 
 /** Uses the directory that holds the last component of `path`, and that component. */
 export function withParent<T>(
   caller: FsProcess,
+  dirFd: number,
   path: string,
   use: (walk: Walk) => MayWait<T>,
 ): MayWait<T> {
   const walk = new Walk(caller, path);
-  return checkPath(caller, path) ?? toParent(walk, () => holding(walk.parent, use(walk)));
+  return walk.startAt(dirFd) ?? toParent(walk, () => holding(walk.parent, use(walk)));
 }
 
 /** Uses the file that `path` names, through a symbolic link at its end. */
 export function withInode<T>(caller: FsProcess, path: string, use: UseInode<T>): MayWait<T> {
-  return walkToEnd(new Walk(caller, path), true, use);
+  return walkToEnd(new Walk(caller, path), AT_FDCWD, true, use);
 }
 
-/** As `withInode`, but a symbolic link at the end is itself the file. */
-export function withInodeOrLink<T>(caller: FsProcess, path: string, use: UseInode<T>): MayWait<T> {
-  return walkToEnd(new Walk(caller, path), false, use);
+export type UsePlace<T> = (inode: Inode, place: Place) => MayWait<T>;
+
+/** Uses the file that `path` names from `dirFd`, as the `LOOKUP_FLAGS` among `flags` say. */
+export function withInodeAt<T>(
+  caller: FsProcess,
+  dirFd: number,
+  path: string,
+  flags: number,
+  use: UsePlace<T>,
+): MayWait<T> {
+  if (path === "" && flags & AT_EMPTY_PATH) return withStart(caller, dirFd, use);
+  return walkToEnd(new Walk(caller, path), dirFd, (flags & AT_SYMLINK_NOFOLLOW) === 0, use);
+}
+
+/** Uses the file that a walk would start from. Its descriptor may have O_PATH. */
+export function withStart<T>(caller: FsProcess, dirFd: number, use: UsePlace<T>): MayWait<T> {
+  if (dirFd !== AT_FDCWD) return withHeldInode(caller, dirFd, use);
+  const { directory } = caller.cwd;
+  return holding(directory, reach(caller, directory.mount, () => use(directory, directory)));
 }
 
 export function withDirectory<T>(
@@ -45,8 +72,13 @@ export function withDirectory<T>(
 export type UseInode<T> = (inode: Inode, walk: Walk) => MayWait<T>;
 
 /** Takes a new walk all the way. */
-export function walkToEnd<T>(walk: Walk, follow: boolean, use: UseInode<T>): MayWait<T> {
-  return checkPath(walk.caller, walk.rest) ?? toParent(walk, () => toEnd(walk, follow, use));
+export function walkToEnd<T>(
+  walk: Walk,
+  dirFd: number,
+  follow: boolean,
+  use: UseInode<T>,
+): MayWait<T> {
+  return walk.startAt(dirFd) ?? toParent(walk, () => toEnd(walk, follow, use));
 }
 
 /** Takes a walk as far as the last component of what is left of its path. */

@@ -1,99 +1,14 @@
-/** A mounted filesystem: its options, its health, and the accounts of its inodes and blocks. */
-import {
-  checkAmount,
-  checkBoolean,
-  checkInteger,
-  checkList,
-  checkObject,
-  checkOneOf,
-  checkPowerOfTwo,
-} from "../kernel/base/check.ts";
+/** A mounted filesystem: its health, and the accounts of its inodes and blocks. */
 import { cause, type Failure } from "../kernel/base/failure.ts";
 import { plural, quote } from "../kernel/base/text.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Actor } from "../kernel/sched/op.ts";
 import { S_IFDIR } from "./constants.ts";
 import { Directory, type Inode } from "./inode.ts";
+import type { Watchers } from "./inotify/watchers.ts";
+import { DEFAULT_OPTIONS, type MountOptions, type Quota } from "./mount_options.ts";
 
-/** One user's limits on a filesystem. */
-export interface Quota {
-  /** The user. */
-  readonly uid: number;
-  /** The most inodes that they may own. */
-  readonly inodes?: number;
-  /** The most blocks that they may be charged for. */
-  readonly blocks?: number;
-}
-
-/** How a filesystem is mounted, and the state that it is in. */
-export interface MountOptions {
-  /** Nothing may change. */
-  readonly readOnly?: boolean;
-  /** A new file takes its directory's group. Reliant UNIX has no such option, and ignores it. */
-  readonly bsdGroups?: boolean;
-  /** Device nodes cannot be opened. */
-  readonly nodev?: boolean;
-  /** exec ignores set-ID bits. */
-  readonly nosuid?: boolean;
-  /** How many inodes it has, its root among them. Default: no limit. */
-  readonly inodes?: number;
-  /** How many blocks it has, its root directory's first among them. Default: no limit. */
-  readonly blocks?: number;
-  /** The size of a block in bytes, a power of two. Default 4,096. Fixed once mounted. */
-  readonly blockSize?: number;
-  /** Limits by user. */
-  readonly quotas?: readonly Quota[];
-  /** Where it is. `rfs` cannot hop to a second remote machine. Default `local`. */
-  readonly type?: "local" | "nfs" | "rfs";
-  /** `false`: the remote machine is unreachable. */
-  readonly linkUp?: boolean;
-  /** Each call that reaches it sleeps this long for the reply, and a signal can interrupt that. */
-  readonly latencyNs?: number;
-  /** The disk fails every access. */
-  readonly failing?: boolean;
-}
-
-const DEFAULTS: Required<MountOptions> = {
-  readOnly: false,
-  bsdGroups: false,
-  nodev: false,
-  nosuid: false,
-  inodes: Infinity,
-  blocks: Infinity,
-  blockSize: 4096,
-  quotas: [],
-  type: "local",
-  linkUp: true,
-  latencyNs: 0,
-  failing: false,
-};
-
-const CHECKS: Readonly<Record<string, (field: string, value: unknown) => unknown>> = {
-  inodes: (field, value) => checkInteger(field, value, 1),
-  blocks: (field, value) => checkInteger(field, value, 1),
-  blockSize: (field, value) => checkPowerOfTwo(field, value, 32, 2 ** 24),
-  type: (field, value) => checkOneOf(field, value, ["local", "nfs", "rfs"]),
-  latencyNs: checkAmount,
-  quotas: (field, value) =>
-    checkList(field, value, (at, item) => {
-      const quota = { uid: undefined, ...checkObject(at, item, ["uid", "inodes", "blocks"]) };
-      const given = Object.entries(quota).filter(([key, limit]) =>
-        key === "uid" || limit !== undefined
-      );
-      return Object.fromEntries(
-        given.map(([key, limit]) => [key, checkInteger(`${at}.${key}`, limit)]),
-      );
-    }),
-};
-
-/** Checks options, and copies those that are set. */
-export function checkMountOptions(field: string, value: unknown): MountOptions {
-  const given = Object.entries(checkObject(field, value, Object.keys(DEFAULTS)));
-  return Object.fromEntries(
-    given.filter(([, option]) => option !== undefined)
-      .map(([key, option]) => [key, (CHECKS[key] ?? checkBoolean)(`${field}.${key}`, option)]),
-  );
-}
+export { checkMountOptions, type MountOptions, type Quota } from "./mount_options.ts";
 
 export interface Usage {
   inodes: number;
@@ -134,6 +49,13 @@ const noBlocks = cause(
       plural(mount.options.blocks, "block")
     }, and the call needs ${needed} more`,
 );
+const noDataBlocks = cause(
+  "ENOSPC",
+  "no-blocks",
+  (mount: Mount, needed: number) =>
+    `${mount.title} has used ${mount.dataBlocks} of the ${plural(mount.dataBlocksMax, "block")} ` +
+    `that its size allows, and the call needs ${needed} more`,
+);
 const overQuota = (kind: keyof Usage) => (mount: Mount, uid: number, needed: number): string =>
   `uid ${uid} has used ${mount.usageOf(uid)[kind]} of a quota of ${
     mount.quotaOf(uid)?.[kind]
@@ -142,7 +64,7 @@ const inodeQuota = cause("EDQUOT", "inode-quota", overQuota("inodes"));
 const blockQuota = cause("EDQUOT", "block-quota", overQuota("blocks"));
 
 export class Mount {
-  options: Required<MountOptions> = DEFAULTS;
+  options: Required<MountOptions> = DEFAULT_OPTIONS;
   readonly blockSize: number;
   readonly root: Directory;
   /** Local, healthy and quick, so that reaching it needs no check. */
@@ -155,9 +77,14 @@ export class Mount {
   /** Files open for writing. */
   writers = 0;
   readonly used: Usage = { inodes: 0, blocks: 0 };
+  /** The blocks that count against its `size`, and how many that allows. */
+  dataBlocks = 0;
+  dataBlocksMax = Infinity;
   readonly usageByUser = new Map<number, Usage>();
   /** Those whose present call has had its reply. */
   readonly answered = new Set<Actor>();
+  /** Made with the first inotify watch on one of its files. */
+  watchers: Watchers | undefined;
 
   constructor(
     readonly kernel: Kernel,
@@ -178,6 +105,16 @@ export class Mount {
   configure(changes: MountOptions): void {
     const { type, linkUp, failing, latencyNs } = this.options = { ...this.options, ...changes };
     this.plain = type === "local" && linkUp && !failing && latencyNs === 0;
+    this.dataBlocksMax = Math.ceil(Number(this.options.size) / this.options.blockSize);
+  }
+
+  blockOf(offset: number): number {
+    return Math.floor(offset / this.blockSize);
+  }
+
+  /** The first block that starts at or after `offset`. */
+  blockAfter(offset: number): number {
+    return Math.ceil(offset / this.blockSize);
   }
 
   /** What keeps any access from succeeding. */
@@ -225,8 +162,14 @@ export class Mount {
     return options.quotas.length === 0 ? undefined : this.lacksQuota(uid, inodes, blocks);
   }
 
+  lacksDataRoom(blocks: number): Failure | undefined {
+    const fits = blocks === 0 || this.dataBlocks + blocks <= this.dataBlocksMax;
+    return fits ? undefined : noDataBlocks(this, blocks);
+  }
+
   lacksQuota(uid: number, inodes: number, blocks: number): Failure | undefined {
-    const quota = this.quotaOf(uid), usage = this.usageOf(uid);
+    const quota = this.quotaOf(uid);
+    const usage = this.usageOf(uid);
     if (inodes > 0 && usage.inodes + inodes > (quota?.inodes ?? Infinity)) {
       return inodeQuota(this, uid, inodes);
     }

@@ -3,6 +3,8 @@ import { needsRoot } from "../kernel/base/credentials.ts";
 import { badArgument, cause, type Failure } from "../kernel/base/failure.ts";
 import type { MayWait } from "../kernel/sched/op.ts";
 import { directoryGone } from "./context.ts";
+import { AT_FDCWD } from "./flags.ts";
+import { withHeldInode } from "./holding.ts";
 import { called, Directory, type Inode } from "./inode.ts";
 import { walkToEnd, withInode } from "./lookup.ts";
 import { Mount, type MountOptions } from "./mount.ts";
@@ -60,7 +62,7 @@ function withMount(
   use: (mount: Mount) => Failure | void,
 ): MayWait<void> {
   const { credentials } = caller;
-  return walkToEnd(new Walk(caller, path, credentials, true), true, (inode) => {
+  return walkToEnd(new Walk(caller, path, credentials, true), AT_FDCWD, true, (inode) => {
     if (credentials.uid !== 0) return needsRoot(credentials, act);
     return inode === inode.mount.root ? use(inode.mount) : notRoot(inode);
   });
@@ -96,6 +98,7 @@ function detach(mounts: Set<Mount>, mount: Mount): Failure | void {
   if ([...mounts].some((other) => other.mountpoint?.mount === mount)) {
     return inUse(mount, "has another mounted on it");
   }
+  mount.watchers?.unmounted();
   for (const inode of inodesOf(mount)) inode.evict();
   mount.mountpoint.cover = undefined;
   mounts.delete(mount);
@@ -107,7 +110,7 @@ export function inodesOf(mount: Mount): Set<Inode> {
   const inodes = new Set<Inode>([mount.root]);
   for (const inode of inodes) {
     if (inode instanceof Directory) {
-      for (const [, child] of inode.entries.list()) inodes.add(child);
+      for (const [, child] of inode.known.list()) inodes.add(child);
     }
   }
   return inodes;
@@ -117,14 +120,21 @@ export function statfs(caller: FsProcess, path: string): MayWait<FilesystemStatu
   return withInode(caller, path, ({ mount }) => statusOf(mount));
 }
 
-function statusOf({ options, used, kernel }: Mount): FilesystemStatus {
-  const { type, readOnly, blockSize, blocks, inodes } = options;
+export function fstatfs(caller: FsProcess, fd: number): MayWait<FilesystemStatus> {
+  return withHeldInode(caller, fd, ({ mount }) => statusOf(mount));
+}
+
+/** Of the two limits on blocks, it tells of the one that leaves less room. */
+function statusOf({ options, used, kernel, dataBlocks, dataBlocksMax }: Mount): FilesystemStatus {
+  const { type, readOnly, blockSize, inodes } = options;
+  const bySize = dataBlocksMax - dataBlocks < options.blocks - used.blocks;
+  const blocks = bySize ? dataBlocksMax : options.blocks;
   return {
     type,
     readOnly,
     blockSize,
     blocks: blocks === Infinity ? null : blocks,
-    blocksUsed: used.blocks,
+    blocksUsed: bySize ? dataBlocks : used.blocks,
     inodes: inodes === Infinity ? null : inodes,
     inodesUsed: used.inodes,
     nameMax: kernel.dialect.nameMax,

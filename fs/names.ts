@@ -106,6 +106,16 @@ export class Names<Value> {
     return found;
   }
 
+  /** In no particular order. */
+  names(): string[] {
+    const slots = this.#slots;
+    const found = new Array<string>(this.size);
+    for (let at = 0, count = 0; at < slots.length; at += WIDTH) {
+      if (slots[at] !== 0) found[count++] = slots[at + 1] as string;
+    }
+    return found;
+  }
+
   /** Where the name is, or the vacant slot where it would go. */
   #probe(path: string, start: number, end: number, key: number): number {
     const slots = this.#slots, mask = this.#mask;

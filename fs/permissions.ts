@@ -1,4 +1,4 @@
-/** Who may do what to a file, and whose a new file is. These are pure rules: they change nothing. */
+/** Who may do what to a file, and whose a new file is. These rules change nothing. */
 import { type Identity, inGroup } from "../kernel/base/credentials.ts";
 import type { Dialect } from "../kernel/base/dialect.ts";
 import { cause, type Failure } from "../kernel/base/failure.ts";
@@ -13,7 +13,7 @@ import {
   W_OK,
   X_OK,
 } from "./constants.ts";
-import { describe, Directory, type Inode, Special } from "./inode.ts";
+import { describe, Directory, type Inode, RegularFile, Special } from "./inode.ts";
 
 const denial = (act: string) => (who: Identity, inode: Inode): string =>
   `${describe(inode)} and uid ${who.uid} may not ${act} it`;
@@ -22,13 +22,19 @@ export const searchDenied = cause("EACCES", "search-denied", denial("search"));
 const writeDenied = cause("EACCES", "write-denied", denial("write to"));
 const readDenied = cause("EACCES", "read-denied", denial("read"));
 const executeDenied = cause("EACCES", "execute-denied", denial("execute"));
+const noexec = cause("EACCES", "noexec", (file: Inode) => `${file.mount.title} is mounted noexec`);
+const beingRun = cause("ETXTBSY", "being-run", () => "a process is running the file");
+export const notOwner = cause(
+  "EPERM",
+  "not-owner",
+  (who: Identity, inode: Inode) => `${describe(inode)} and uid ${who.uid} does not own it`,
+);
 const stickyDenied = cause(
   "EPERM",
   "sticky-directory",
   (who: Identity, parent: Directory, victim: Inode) =>
-    `${
-      describe(parent)
-    }, which is sticky, and uid ${who.uid} owns neither it nor the entry, which is uid ${victim.uid}'s`,
+    `${describe(parent)}, which is sticky, ` +
+    `and uid ${who.uid} owns neither it nor the entry, which is uid ${victim.uid}'s`,
 );
 
 /** The R_OK, W_OK and X_OK that `who` has. Only the first class that fits counts. */
@@ -49,6 +55,19 @@ export function checkAccess(who: Identity, inode: Inode, wanted: number): Failur
     return (inode instanceof Directory ? searchDenied : executeDenied)(who, inode);
   }
   return (missing & W_OK ? writeDenied : readDenied)(who, inode);
+}
+
+export function checkRunnable(inode: Inode): Failure | undefined {
+  return inode instanceof RegularFile && inode.mount.options.noexec ? noexec(inode) : undefined;
+}
+
+/** Fails for a file that may not be written because it is being run. */
+export function checkIdle(inode: Inode): Failure | undefined {
+  return inode instanceof RegularFile && inode.runners > 0 ? beingRun() : undefined;
+}
+
+export function checkOwner(who: Identity, inode: Inode): Failure | undefined {
+  return owns(who, inode) ? undefined : notOwner(who, inode);
 }
 
 /** The permission half of Linux's may_delete. */

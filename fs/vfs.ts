@@ -5,6 +5,7 @@ import type { Process } from "../kernel/process.ts";
 import type { Descriptors } from "./descriptors.ts";
 import { Drivers } from "./devices.ts";
 import type { Directory } from "./inode.ts";
+import type { LockWait } from "./locks/waiting.ts";
 import { Mount, type MountOptions } from "./mount.ts";
 
 export const FS_TUNABLES = {
@@ -20,7 +21,12 @@ export class Vfs {
   readonly root: Directory;
   readonly mounts = new Set<Mount>();
   readonly drivers: Drivers = new Drivers();
+  /** The calls that are waiting for a record lock on behalf of a process. */
+  readonly lockWaits = new Set<LockWait>();
   lastMountId = 0;
+  /** Pairs the two inotify events of a rename. */
+  lastCookie = 0;
+  #nowhere: Mount | undefined;
 
   constructor(
     kernel: Kernel,
@@ -30,6 +36,16 @@ export class Vfs {
     const mount = new Mount(kernel, ++this.lastMountId, undefined, rootOptions);
     this.mounts.add(mount);
     this.root = mount.root;
+  }
+
+  /** Holds the inodes of pipes and inotify queues. It is mounted nowhere, and its number is 0. */
+  get nowhere(): Mount {
+    return this.#nowhere ??= new Mount(this.root.mount.kernel, 0, undefined, {});
+  }
+
+  /** What is left to do once a call has returned. */
+  afterCall(): void {
+    this.drivers.rethrow();
   }
 }
 

@@ -7,9 +7,10 @@
  * recursion.
  */
 import type { Identity } from "../kernel/base/credentials.ts";
-import { cause, type Failure, type Result } from "../kernel/base/failure.ts";
+import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { byteLength, decode, encode, longerThan, quote } from "../kernel/base/text.ts";
 import { S_ISVTX, S_IWOTH, X_OK } from "./constants.ts";
+import { AT_FDCWD } from "./flags.ts";
 import { describe, Directory, type Inode, Symlink, typeName } from "./inode.ts";
 import { hashStep, keyOf, type Name, nameOf } from "./names.ts";
 import { granted, searchDenied } from "./permissions.ts";
@@ -31,6 +32,11 @@ export const notDirectory = cause(
   "not-a-directory",
   (parent: Directory, name: string, inode: Inode) =>
     `${quote(parent.pathOf(name))} is ${typeName(inode.type)}, not a directory`,
+);
+export const notOpenDirectory = cause(
+  "ENOTDIR",
+  "not-a-directory",
+  (fd: number, inode: Inode) => `descriptor ${fd} is of ${typeName(inode.type)}, not a directory`,
 );
 const tooLong = (what: string) => (text: string, most: number): string =>
   `${what} has ${byteLength(text)} bytes, and the limit is ${most}`;
@@ -60,7 +66,9 @@ const protectedLink = cause(
     `${describe(parent)}, and fs.protected_symlinks forbids following uid ${link.uid}'s link in it`,
 );
 
-const SLASH = 0x2f, DOT_KEY = nameOf(".").key, DOT_DOT_KEY = nameOf("..").key;
+const SLASH = 0x2f;
+const DOT_KEY = nameOf(".").key;
+const DOT_DOT_KEY = nameOf("..").key;
 
 /** What the last component is. Only a "name" can be made or removed. */
 export type LastKind = "name" | "." | ".." | "/";
@@ -114,6 +122,17 @@ export class Walk implements Name {
     this.rest = path;
   }
 
+  /** Checks the path. If that is relative, the walk will start in the directory `dirFd`. */
+  startAt(dirFd: number): Failure | undefined {
+    const refusal = checkPath(this.caller, this.rest);
+    if (refusal || dirFd === AT_FDCWD || this.rest.charCodeAt(0) === SLASH) return refusal;
+    const file = this.caller.descriptors.get(dirFd);
+    if (file instanceof Failure) return file;
+    if (!(file.inode instanceof Directory)) return notOpenDirectory(dirFd, file.inode);
+    this.parent = file.inode;
+    return undefined;
+  }
+
   /** Walks as much of the rest as it can. */
   descend(): Failure | undefined {
     return this.#descend(this.parent, this.rest);
@@ -136,13 +155,18 @@ export class Walk implements Name {
     const exposed = S_ISVTX | S_IWOTH;
     const distrusted = this.caller.vfs.tunables["fs.protected_symlinks"] !== 0 &&
       (parent.mode & exposed) === exposed && link.uid !== this.who.uid && link.uid !== parent.uid;
-    this.rest = link.target;
-    return this.#countLink(parent, this.name) ??
+    const refusal = this.#countLink(parent, this.name) ??
       (distrusted ? protectedLink(parent, link) : undefined);
+    if (refusal) return refusal;
+    link.markAccessed();
+    this.rest = link.target;
+    return undefined;
   }
 
   #descend(directory: Directory, path: string): Failure | undefined {
-    const who = this.who, origin = directory, { length } = path;
+    const { who } = this;
+    const { length } = path;
+    const origin = directory;
     let start = 0;
     if (path.charCodeAt(0) === SLASH) {
       directory = this.caller.vfs.root;
@@ -159,14 +183,17 @@ export class Walk implements Name {
         return searchDenied(who, directory);
       }
 
-      let end = start, hash = 0, codes = 0;
+      let end = start;
+      let hash = 0;
+      let codes = 0;
       for (let code; end < length && (code = path.charCodeAt(end)) !== SLASH; end++) {
         hash = hashStep(hash, code);
         codes |= code;
       }
-      // Raw bytes that together are a character are spelt as that, so that no name has two spellings.
+      // Raw bytes that together are a character are spelt as that, so no name has two spellings.
       if (codes >= 0xd800 && !isCanonical(path)) return this.#descend(origin, decode(encode(path)));
-      const ascii = codes < 0x80, key = keyOf(hash, end - start, ascii);
+      const ascii = codes < 0x80;
+      const key = keyOf(hash, end - start, ascii);
       const kind = key === DOT_KEY ? "." : key === DOT_DOT_KEY ? ".." : "name";
       let next = end + 1;
       while (next < length && path.charCodeAt(next) === SLASH) next++;
@@ -197,11 +224,14 @@ export class Walk implements Name {
   ): Failure | undefined {
     if (inode === undefined) return this.#absence(parent, name) ?? missing(parent, name);
     if (!(inode instanceof Symlink)) return notDirectory(parent, name, inode);
-    const { limitsExpansion, pathMax } = this.caller.kernel.dialect, path = inode.target + rest;
-    return this.#countLink(parent, name) ??
-      (limitsExpansion && longerThan(path, pathMax - 1)
-        ? expansionTooLong(path, pathMax - 1)
-        : this.#descend(parent, path));
+    const looping = this.#countLink(parent, name);
+    if (looping) return looping;
+
+    inode.markAccessed();
+    const { limitsExpansion, pathMax } = this.caller.kernel.dialect;
+    const path = inode.target + rest;
+    const overlong = limitsExpansion && longerThan(path, pathMax - 1);
+    return overlong ? expansionTooLong(path, pathMax - 1) : this.#descend(parent, path);
   }
 
   #stop(parent: Directory, name: string, kind: LastKind, slash: boolean): undefined {

@@ -3,10 +3,13 @@ import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { concat, decode } from "../kernel/base/text.ts";
 import { type Op, settle } from "../kernel/sched/op.ts";
 import { O_CREAT, O_RDONLY, O_TRUNC, O_WRONLY } from "./constants.ts";
-import type { OpenFile } from "./descriptors.ts";
-import { READ_MAX, readOpen, writeOpen } from "./io.ts";
-import { open } from "./open.ts";
+import { AT_FDCWD } from "./flags.ts";
+import { READ_MAX } from "./io.ts";
+import { openat } from "./open.ts";
+import type { OpenFile } from "./open_file.ts";
+import { readOpen } from "./read.ts";
 import type { FsProcess } from "./vfs.ts";
+import { writeOpen } from "./write.ts";
 
 const WHOLE_FILE_MAX = 2 ** 28;
 
@@ -25,7 +28,7 @@ function* withOpened<T>(
   mode: number,
   use: (file: OpenFile) => Op<T>,
 ): Op<Result<T>> {
-  const fd = yield* settle(open(caller, path, flags, mode));
+  const fd = yield* settle(openat(caller, AT_FDCWD, path, flags, mode));
   if (fd instanceof Failure) return fd;
   const file = caller.descriptors.get(fd) as OpenFile;
   file.retain();
@@ -37,10 +40,10 @@ function* withOpened<T>(
   }
 }
 
-function* readAll(file: OpenFile): Op<Result<Uint8Array>> {
+function* readAll(caller: FsProcess, file: OpenFile): Op<Result<Uint8Array>> {
   const parts: Uint8Array[] = [];
   for (let total = 0; Math.max(total, file.inode.size) <= WHOLE_FILE_MAX;) {
-    const part = yield* settle(readOpen(file, file.channel ? 65536 : READ_MAX));
+    const part = yield* settle(readOpen(caller, file, file.channel ? 65536 : READ_MAX));
     if (part instanceof Failure) return part;
     if (part.length === 0) return parts.length === 1 ? parts[0] : concat(parts);
     parts.push(part);
@@ -61,7 +64,7 @@ function* writeAll(caller: FsProcess, file: OpenFile, bytes: Uint8Array): Op<Fai
 }
 
 export function readFile(caller: FsProcess, path: string): Op<Result<Uint8Array>> {
-  return withOpened(caller, path, O_RDONLY, 0, readAll);
+  return withOpened(caller, path, O_RDONLY, 0, (file) => readAll(caller, file));
 }
 
 export function* readTextFile(caller: FsProcess, path: string): Op<Result<string>> {

@@ -1,4 +1,5 @@
 /** The state that all of a machine shares: memory, CPUs, processes, locks and the clock. */
+import { DEFAULT_BOOT_TIME_NS } from "./base/clock.ts";
 import type { Dialect } from "./base/dialect.ts";
 import { Events } from "./base/events.ts";
 import type { Costs } from "./hardware/costs.ts";
@@ -12,11 +13,14 @@ import { Entries, type PageTable } from "./memory/page_table.ts";
 import type { Policy, Watcher } from "./memory/policy.ts";
 import type { Process } from "./process.ts";
 import { Locks } from "./sched/locks.ts";
+import type { Mishaps } from "./sched/mishaps.ts";
 import { Actor } from "./sched/op.ts";
 
 export class Kernel {
   /** The simulated clock. All work adds to it, on whichever CPU. */
   nowNs = 0;
+  /** The time of day when the clock read 0, since 1970. */
+  bootTimeNs: bigint = DEFAULT_BOOT_TIME_NS;
   faults = 0;
   migrations = 0;
 
@@ -48,6 +52,8 @@ export class Kernel {
   opsInFlight = 0;
   /** A `k1` token is being replayed, so calls must yield just where that version's did. */
   replaysK1 = false;
+  /** Set while a search may make the running call fail. */
+  mishaps: Mishaps | undefined;
 
   /** Places the pages that no other policy governs. */
   defaultPolicy: Policy = {
@@ -79,7 +85,7 @@ export class Kernel {
     return cpu;
   }
 
-  /** Makes room in the tables for pages that are about to come, which saves growing them by stages. */
+  /** Makes room in the tables for pages that are about to come, to save growing by stages. */
   expectPages(count: number): void {
     const { frames } = this;
     if (count < 1024) return;

@@ -3,10 +3,18 @@ import type { AddressSpace } from "./memory/address_space.ts";
 import type { Cpu } from "./hardware/cpu.ts";
 import { type Credentials, needsRoot } from "./base/credentials.ts";
 import { cause, Failure, type Result } from "./base/failure.ts";
+import type { Ending } from "./children.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Actor } from "./sched/op.ts";
 import type { Policy } from "./memory/policy.ts";
 import { NO_NODE } from "./hardware/topology.ts";
+
+export interface Limits {
+  fileSize: number;
+  fileSizeMax: number;
+  /** The hard limit on descriptors, if it is not the dialect's. Their table has the soft one. */
+  descriptorsMax: number | undefined;
+}
 
 export class Process {
   readonly pid: number;
@@ -16,6 +24,12 @@ export class Process {
   alive = true;
   /** Whoever is in the middle of a call on its behalf. */
   readonly actors: Actor[] = [];
+  limits: Limits = { fileSize: Infinity, fileSizeMax: Infinity, descriptorsMax: undefined };
+  parent: Process | undefined;
+  /** By pid, the children that it has not waited for, and how each has ended if it has. */
+  readonly children = new Map<number, Ending | undefined>();
+  /** The file that it is running, which it keeps in use. */
+  program: { retain(): void; release(): void } | undefined;
 
   constructor(
     readonly kernel: Kernel,
@@ -55,7 +69,8 @@ export function findProcess<P extends Process>(caller: P, pid: number): Result<P
 export function findOwnProcess<P extends Process>(caller: P, pid: number): Result<P> {
   const target = findProcess(caller, pid);
   if (target instanceof Failure) return target;
-  const { uid } = caller.credentials, theirs = target.credentials;
+  const { uid } = caller.credentials;
+  const theirs = target.credentials;
   if (uid === 0 || uid === theirs.uid || uid === theirs.real.uid) return target;
   return needsRoot(caller.credentials, "act on another user's process");
 }

@@ -11,6 +11,7 @@ import {
   whileDoing,
   wrongValue,
 } from "../kernel/base/check.ts";
+import { checkBootTime } from "../kernel/base/clock.ts";
 import type { CostOptions } from "../kernel/hardware/costs.ts";
 import { ID_MAX } from "../kernel/base/credentials.ts";
 import type { DialectName } from "../kernel/base/dialect.ts";
@@ -74,6 +75,8 @@ export interface MachineBuilder<Processes extends Declared = Record<never, never
   costs(options: CostOptions): MachineBuilder<Processes>;
   /** Sets tunables, such as `fs.protected_hardlinks` or `numa_migr_default_mode`. */
   sysctl(tunables: Readonly<Record<string, number>>): MachineBuilder<Processes>;
+  /** Sets the time of day at boot: a date, or nanoseconds since 1970. Default: 2025-01-01 UTC. */
+  bootTime(time: Date | bigint): MachineBuilder<Processes>;
   /** Mounts a filesystem, making the directories that lead to it. `"/"` configures the root. */
   mount(path: string, options?: MountOptions): MachineBuilder<Processes>;
   /** Adds a device driver. Where claims overlap, the later one wins. */
@@ -96,6 +99,7 @@ interface Description extends HardwareDescription {
   readonly processes: readonly Named[];
   readonly drivers: readonly unknown[];
   readonly record: boolean;
+  readonly bootTime?: unknown;
 }
 
 interface MountPlan {
@@ -147,6 +151,10 @@ export class Builder {
     return this.#with({ sysctl: merged(this.#description.sysctl, sysctl) });
   }
 
+  bootTime(bootTime: unknown): Builder {
+    return this.#with({ bootTime: bootTime ?? null });
+  }
+
   mount(path: unknown, options: unknown = {}): Builder {
     return this.#with({ mounts: [...this.#description.mounts, [path, options]] });
   }
@@ -167,9 +175,12 @@ export class Builder {
     const description = this.#description;
     try {
       const { hardware, mounts } = this.#checked ??= check(description);
-      const system = new System(hardware),
-        init = processOf(system.init),
-        declared = new Map<string, Proc>();
+      const system = new System(hardware);
+      const init = processOf(system.init);
+      const declared = new Map<string, Proc>();
+      if (description.bootTime !== undefined) {
+        system.kernel.bootTimeNs = checkBootTime("bootTime", description.bootTime);
+      }
       system.init.name = "init";
       if (description.record) system.recorder = new Recorder(system.kernel, hardware);
       for (const [i, driver] of description.drivers.entries()) {

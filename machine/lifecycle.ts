@@ -1,15 +1,17 @@
 /** fork, sproc, exec and exit: the calls that touch every layer's part of a process. */
 import { badArgument, Failure, type Result } from "../kernel/base/failure.ts";
+import { bequeath } from "../kernel/children.ts";
 import { AddressSpace } from "../kernel/memory/address_space.ts";
 import { copySpace, leaveSpace } from "../kernel/memory/space_lifecycle.ts";
 import type { MayWait, Op } from "../kernel/sched/op.ts";
 import { S_ISGID, S_ISUID, S_IXGRP } from "../fs/constants.ts";
-import type { Inode } from "../fs/inode.ts";
-import { withExecutable } from "../fs/map.ts";
+import { type Program, withExecutable } from "../fs/map.ts";
 import { WorkingDirectory } from "../fs/vfs.ts";
 import { Handles } from "../numa/irix/handles.ts";
-import { PR_SADDR, PR_SALL, PR_SDIR, PR_SFDS, PR_SID, PR_SUMASK } from "./share.ts";
+import { PR_SADDR, PR_SALL, PR_SDIR, PR_SFDS, PR_SID, PR_SULIMIT, PR_SUMASK } from "./share.ts";
 import { Proc } from "./system.ts";
+
+const SIGKILL = 9;
 
 function shared<T extends { users: number }>(part: T): T {
   part.users++;
@@ -33,6 +35,11 @@ function* spawn(parent: Proc, share: number, joinsGroup: boolean): Op<Result<Pro
   child.policy = parent.policy;
   child.link = parent.link;
   child.maps = parent.maps;
+  child.limits = share & PR_SULIMIT ? parent.limits : { ...parent.limits };
+  child.program = parent.program;
+  child.program?.retain();
+  child.parent = parent;
+  parent.children.set(child.pid, undefined);
   return child;
 }
 
@@ -51,8 +58,8 @@ export function sproc(parent: Proc, share: number): Failure | Op<Result<Proc>> {
  * are refused, their sleeps are interrupted, and this waits until they are out of the kernel.
  */
 function* abandonSpace(caller: Proc): Op<void> {
-  const self = caller.kernel.actor,
-    others = (): typeof caller.actors => caller.actors.filter((actor) => actor !== self);
+  const self = caller.kernel.actor;
+  const others = (): typeof caller.actors => caller.actors.filter((actor) => actor !== self);
   let abandoned = false;
   caller.alive = false;
   try {
@@ -73,24 +80,41 @@ function* abandonSpace(caller: Proc): Op<void> {
   }
 }
 
-/** exit(2). Nobody waits for a status, so the pid is gone at once. */
-export function* exit(caller: Proc): Op<void> {
+/** The pid is gone at once; only `status` stays, for the parent's wait4. */
+function* terminate(caller: Proc, status: number): Op<void> {
   yield* abandonSpace(caller);
   caller.kernel.processes.delete(caller.pid);
   caller.cwd.leave();
   caller.handles.leave();
   caller.descriptors.leave();
+  caller.program?.release();
+  caller.program = undefined;
+  bequeath(caller, status);
 }
 
-/** exec(2), as far as it goes without machine code: the checks, the ids, and a fresh address space. */
+export function exit(caller: Proc, status = 0): Op<void> {
+  return terminate(caller, (status & 0xff) << 8);
+}
+
+/** Ends a process as SIGKILL does. */
+export function killed(victim: Proc): Op<void> {
+  return terminate(victim, SIGKILL);
+}
+
+/** exec(2), as far as it goes without machine code: the checks, the ids, and fresh memory. */
 export function exec(caller: Proc, path: string): MayWait<void> {
   return withExecutable(caller, path, (program) => become(caller, program));
 }
 
-function* become(caller: Proc, program: Inode): Op<void> {
-  const { uid, gid, mount } = program, mode = mount.options.nosuid ? 0 : program.mode;
-  program.markAccessed();
+function* become(caller: Proc, program: Program): Op<void> {
+  const { file } = program;
+  const { uid, gid } = file;
+  const mode = file.mount.options.nosuid ? 0 : file.mode;
+  file.markAccessed();
   yield* abandonSpace(caller);
+  program.retain();
+  caller.program?.release();
+  caller.program = program;
   caller.alive = true;
   caller.space = new AddressSpace(caller.kernel);
   caller.maps = {};
@@ -106,8 +130,11 @@ function* become(caller: Proc, program: Inode): Op<void> {
   credentials.changed = credentials.uid !== credentials.real.uid ||
     credentials.gid !== credentials.real.gid;
 
+  // A table that is the caller's alone stays, and so do the record locks that belong to it.
   const former = caller.descriptors;
-  caller.descriptors = former.copy();
-  former.leave();
+  if (former.users > 1) {
+    caller.descriptors = former.copy();
+    former.leave();
+  }
   caller.descriptors.closeForExec();
 }

@@ -18,11 +18,14 @@ export class Credentials implements Identity {
   saved = { uid: 0, gid: 0 };
   /** An effective id has changed since the last exec, so Linux hides its memory from its peers. */
   changed = false;
+  /** A new object after every copy or change, so that a file can tell who opened it. */
+  edition: object = {};
 
   copy(): Credentials {
     return Object.assign(new Credentials(), this, {
       real: { ...this.real },
       saved: { ...this.saved },
+      edition: {},
     });
   }
 }
@@ -64,11 +67,13 @@ function setId(
   forGood: boolean,
 ): (caller: Caller, id: number) => Failure | void {
   return ({ credentials }, id) => {
-    const { real, saved } = credentials, root = credentials.uid === 0;
+    const { real, saved } = credentials;
+    const root = credentials.uid === 0;
     if (id > ID_MAX) return badId();
     const own = id === real[kind] || id === saved[kind] || (!forGood && id === credentials[kind]);
     if (!root && !own) return foreignId(kind, id);
     if (root && forGood) real[kind] = saved[kind] = id;
+    if (forGood || credentials[kind] !== id) credentials.edition = {};
     credentials.changed ||= credentials[kind] !== id;
     credentials[kind] = id;
   };
@@ -88,5 +93,6 @@ export function setgroups(
     return tooManyGroups(groups.length, kernel.dialect.groupsMax);
   }
   for (const gid of groups) if (gid > ID_MAX) return badId();
-  credentials.groups = [...groups];
+  credentials.groups = [...groups].sort((a, b) => a - b);
+  credentials.edition = {};
 }

@@ -27,6 +27,8 @@ export interface Dialect {
   readonly faultAroundPages: number;
   /** mlock pins pages against migration, as mpin does. */
   readonly lockedPagesStay: boolean;
+  /** Only root may map memory below this address. */
+  readonly mapAddressMin: number;
 
   /** In bytes, with the terminating NUL. */
   readonly pathMax: number;
@@ -62,6 +64,15 @@ export interface Dialect {
   readonly chownClears: "unless-root" | "except-directories";
   /** The default of the `restricted_chown` tunable. */
   readonly restrictedChown: boolean;
+  /**
+   * Which calls set which times. POSIX marks every access, to devices too. tmpfs has relatime,
+   * counts an empty read, and leaves devices and idle truncations unmarked.
+   */
+  readonly timeRules: "posix" | "tmpfs";
+  /** A pipe is full when it has 16 pages, however little they hold, rather than 65,536 bytes. */
+  readonly pipesCountPages: boolean;
+  /** Setgid without group execute makes a file's record locks bind reads and writes. */
+  readonly mandatoryLocks: boolean;
 }
 
 const SYSTEM_V = {
@@ -79,6 +90,10 @@ const SYSTEM_V = {
   stickyFilesNeedRoot: true,
   chownClears: "unless-root",
   restrictedChown: false,
+  timeRules: "posix",
+  pipesCountPages: false,
+  mandatoryLocks: true,
+  mapAddressMin: 0,
 } as const;
 
 const irix: Dialect = {
@@ -157,6 +172,10 @@ const linux: Dialect = {
   stickyAllowsWriters: false,
   chownClears: "except-directories",
   restrictedChown: true,
+  timeRules: "tmpfs",
+  pipesCountPages: true,
+  mandatoryLocks: false,
+  mapAddressMin: 4096,
 };
 
 export const DIALECTS: Readonly<Record<DialectName, Dialect>> = { irix, reliant, linux };

@@ -9,6 +9,7 @@ import { RangeMap } from "../base/range_map.ts";
 export interface MappedFile {
   readonly path: string;
   readonly writable: boolean;
+  readonly executable: boolean;
   retain(): void;
   release(): void;
 }

@@ -1,22 +1,12 @@
-/** The calls that shape an address space: mmap, munmap and madvise. */
+/** munmap and madvise, and what all the calls that shape an address space share. */
 import { badArgument, cause, Failure, type Result } from "../base/failure.ts";
 import type { Range } from "../base/range_map.ts";
 import { hex } from "../base/text.ts";
 import type { Process } from "../process.ts";
 import { SPACE_LOCK, WIRING_LOCK } from "../sched/locks.ts";
 import type { Op, Step } from "../sched/op.ts";
-import type { AddressSpace, MappedFile } from "./address_space.ts";
-import {
-  MADV_DONTNEED,
-  MAP_FIXED,
-  MAP_PRIVATE,
-  MAP_SHARED,
-  MAP_STACK,
-  PROT_EXEC,
-  PROT_READ,
-  PROT_WRITE,
-} from "./mman.ts";
-import { PageObject } from "./page_object.ts";
+import type { AddressSpace } from "./address_space.ts";
+import { MADV_DONTNEED, PROT_EXEC, PROT_READ, PROT_WRITE } from "./mman.ts";
 import { WIRED } from "./page_table.ts";
 import { awaitReverseMaps, unmapPages } from "./unmap.ts";
 
@@ -39,11 +29,6 @@ export const fileForbids = cause(
   "EACCES",
   "descriptor-mode",
   (need: string) => `the file is not open for ${need}`,
-);
-const noRoom = cause(
-  "ENOMEM",
-  "address-space-full",
-  (length: number) => `the user segment has no room for ${length} bytes there`,
 );
 const lockedRange = cause(
   "EINVAL",
@@ -94,64 +79,6 @@ export function editRegions<T>(space: AddressSpace, edit: () => T, step?: Step):
   return withSpaceLock(space, atOneStroke(edit), step);
 }
 
-/** The part of a file that mmap is to map. */
-export interface FileWindow {
-  readonly file: MappedFile;
-  readonly object: PageObject;
-  readonly offset: number;
-}
-
-/** mmap(2), once any descriptor has been looked up. */
-export function* map(
-  caller: Process,
-  address: number,
-  length: number,
-  protection: number,
-  flags: number,
-  window?: FileWindow,
-): Op<Result<number>> {
-  const { kernel, space } = caller, { pageSize } = kernel;
-  const sharing = flags & (MAP_SHARED | MAP_PRIVATE), shared = sharing === MAP_SHARED;
-  const pages = kernel.pageAfter(length), fixed = (flags & MAP_FIXED) !== 0;
-  const fits = address + pages * pageSize <= kernel.dialect.userTop;
-  if (length === 0) return badArgument("the length is 0");
-  if (fixed && !fits) return noRoom(length);
-  if (fixed && address % pageSize !== 0) return unaligned(address);
-  if (!shared && sharing !== MAP_PRIVATE) {
-    return badArgument("the flags need one of MAP_SHARED and MAP_PRIVATE");
-  }
-  if (shared && protection & PROT_WRITE && window?.file.writable === false) {
-    return fileForbids("writing");
-  }
-
-  yield* kernel.locks.lock(SPACE_LOCK, space.id, "mapping");
-  try {
-    let first = kernel.pageOf(address);
-    if (fixed) yield* unmapRange(space, first, first + pages);
-    else if (first === 0 || !fits || space.regions.within(first, first + pages).length > 0) {
-      first = space.findRoom(pages);
-      if (first < 0) return noRoom(length);
-    }
-    let object = window?.object;
-    if (object === undefined && shared) (object = new PageObject(kernel)).size = pages * pageSize;
-    space.add({
-      first,
-      end: first + pages,
-      protection: protection & PROT_ALL,
-      shared,
-      object,
-      bias: object === undefined ? 0 : (window?.offset ?? 0) / pageSize - first,
-      file: window?.file,
-      policy:
-        space.defaults[flags & MAP_STACK ? "stack" : protection & PROT_EXEC ? "text" : "data"],
-      locked: false,
-    });
-    return first * pageSize;
-  } finally {
-    kernel.locks.unlock(SPACE_LOCK, space.id);
-  }
-}
-
 /** Removes a range's pages and regions. Needs the SPACE_LOCK. */
 export function* unmapRange(space: AddressSpace, first: number, end: number): Op<void> {
   yield* unmapPages(space, first, end);
@@ -159,7 +86,8 @@ export function* unmapRange(space: AddressSpace, first: number, end: number): Op
 }
 
 export function* munmap(caller: Process, address: number, length: number): Op<Failure | void> {
-  const { kernel, space } = caller, range = alignedPages(caller, address, length);
+  const { kernel, space } = caller;
+  const range = alignedPages(caller, address, length);
   if (range instanceof Failure) return range;
   if (length === 0) return badArgument("the length is 0");
   if (address + length > kernel.dialect.userTop) return notUserAddress(kernel.dialect.userTop);
@@ -172,7 +100,8 @@ export function* madvise(
   length: number,
   advice: number,
 ): Op<Failure | void> {
-  const { space } = caller, range = alignedPages(caller, address, length);
+  const { space } = caller;
+  const range = alignedPages(caller, address, length);
   if (advice < 0 || advice > MADV_DONTNEED) {
     return badArgument(`${advice} is not an advice that kernlet knows`);
   }

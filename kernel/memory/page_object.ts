@@ -3,7 +3,7 @@
  * where the filesystem meets the page core, and why write() and a shared mapping see each other.
  */
 import { Failure, type Result } from "../base/failure.ts";
-import type { Range, RangeMap } from "../base/range_map.ts";
+import { type Range, RangeMap } from "../base/range_map.ts";
 import type { Kernel } from "../kernel.ts";
 import type { Process } from "../process.ts";
 import type { Op } from "../sched/op.ts";
@@ -28,6 +28,30 @@ export interface Backing {
   refusesFault(start: number, end: number, write: boolean): Failure | undefined;
   /** A fault has made a byte range writable. */
   dirtied(start: number, end: number): void;
+}
+
+/** A source of which some stretches read as zeros. */
+class HoledSource implements FileSource {
+  readonly size: number;
+  readonly holes = new RangeMap<Range>();
+
+  constructor(readonly whole: FileSource) {
+    this.size = whole.size;
+  }
+
+  read(offset: number, into: Uint8Array): void {
+    this.whole.read(offset, into);
+    for (const { first, end } of this.holes.within(offset, offset + into.length)) {
+      into.fill(0, Math.max(first - offset, 0), end - offset);
+    }
+  }
+}
+
+function withHole(source: FileSource, first: number, end: number): FileSource {
+  const holed = source instanceof HoledSource ? source : new HoledSource(source);
+  holed.holes.cut(first, end);
+  holed.holes.insert({ first, end });
+  return holed;
 }
 
 export class PageObject {
@@ -141,12 +165,31 @@ export class PageObject {
     }
   }
 
-  /** Frees the pages from `first` on, which no entry may still map. */
-  dropPages(first: number): void {
+  /** Makes the bytes `start..end` zero. Their whole pages are freed, unless it is mapped. */
+  zero(start: number, end: number): void {
+    const { kernel } = this;
+    const { pageSize } = kernel;
+    if (this.#source && start < this.#sourceEnd) this.#source = withHole(this.#source, start, end);
+    if (!this.mappers?.size) this.dropPages(kernel.pageAfter(start), kernel.pageOf(end));
+    for (
+      const index of this.slots?.presentPages(kernel.pageOf(start), kernel.pageAfter(end)) ?? []
+    ) {
+      const frame = this.frameAt(index);
+      const from = Math.max(start - index * pageSize, 0);
+      const to = Math.min(end - index * pageSize, pageSize);
+      kernel.contents.write(frame, from, new Uint8Array(to - from));
+      // The next store must fault, to take its blocks again.
+      kernel.entries.revokeAll(frame, CAN_WRITE);
+      kernel.frames.markChanged(frame);
+    }
+  }
+
+  /** Frees the pages `first..end`, which no entry may still map. */
+  dropPages(first: number, end = Infinity): void {
     const { slots, kernel } = this;
-    if (slots === undefined) return;
-    for (const index of slots.presentPages(first)) kernel.entries.emptySlot(slots.find(index));
-    slots.prune(first);
+    if (slots === undefined || first >= end) return;
+    for (const index of slots.presentPages(first, end)) kernel.entries.emptySlot(slots.find(index));
+    slots.prune(first, end);
     if (slots.leafCount > 0) return;
     kernel.objects.delete(slots);
     this.slots = undefined;

@@ -6,10 +6,11 @@ import type { Op } from "../sched/op.ts";
 import type { AddressSpace, Region } from "./address_space.ts";
 import { faultIn } from "./fault.ts";
 import { alignedPages, editRegions, fileForbids, hole, PROT_ALL } from "./mapping.ts";
-import { PROT_NONE, PROT_WRITE } from "./mman.ts";
+import { PROT_EXEC, PROT_NONE, PROT_WRITE } from "./mman.ts";
 import { ACCESS, CAN_WRITE } from "./page_table.ts";
 
 const cannotFault = cause("ENOMEM", "cannot-fault-in", (why: string) => why);
+const notExecutable = cause("EACCES", "noexec", () => "the file's filesystem is mounted noexec");
 
 /** Edits the regions up to the first hole in a range, and returns where it stopped. */
 function editUpToHole(
@@ -30,16 +31,21 @@ export function* mprotect(
   length: number,
   protection: number,
 ): Op<Failure | void> {
-  const { kernel, space } = caller, range = alignedPages(caller, address, length);
+  const { kernel, space } = caller;
+  const range = alignedPages(caller, address, length);
   if (range instanceof Failure) return range;
   if (length === 0) return;
   if (protection & ~PROT_ALL) return badArgument("the protection has unknown bits");
-  const write = (protection & PROT_WRITE) !== 0, toPopulate: Range[] = [];
+  const write = (protection & PROT_WRITE) !== 0;
+  const toPopulate: Range[] = [];
 
   const stop = yield* editRegions(space, (): Result<number> => {
     const regions = space.regions.within(range.first, range.end);
     if (write && regions.some(({ shared, file }) => shared && file?.writable === false)) {
       return fileForbids("writing");
+    }
+    if (protection & PROT_EXEC && regions.some(({ file }) => file?.executable === false)) {
+      return notExecutable();
     }
     return editUpToHole(space, range, (region) => {
       const { first, end, locked, shared } = region;
@@ -58,7 +64,8 @@ export function* mprotect(
   if (stop < range.end) return hole(stop * kernel.pageSize);
 }
 
-function* populate(caller: Process, { first, end }: Range): Op<Failure | void> {
+/** Faults a range in, as far as the first page that cannot be. */
+export function* populate(caller: Process, { first, end }: Range): Op<Failure | void> {
   for (let page = first; page < end; page++) {
     const failure = yield* faultIn(caller, page);
     if (failure) return cannotFault(failure.explain());

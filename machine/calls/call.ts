@@ -12,7 +12,7 @@ export interface Traits<Value> {
   /** An access by the process itself, or a look from outside: neither enters the kernel. */
   readonly kind?: "access" | "inspection";
   /** How a log spells its result. The default is the result itself, or 0 for none. */
-  answer?(value: Value): unknown;
+  answer?(value: Value, args: readonly unknown[]): unknown;
   /** Rearranges the typed face's arguments into C's order. */
   fromTyped?(args: unknown[]): unknown[];
 }
@@ -21,7 +21,8 @@ export interface Call<Value = unknown> extends Traits<Value> {
   /** The manual's name. */
   readonly name: string;
   readonly params: readonly Param<unknown>[];
-  readonly takesPath: boolean;
+  /** The positions of the parameters that are paths. */
+  readonly pathsAt: readonly number[];
   run(caller: Proc, ...args: unknown[]): Value | Failure | Op<Value | Failure>;
 }
 
@@ -43,12 +44,12 @@ export function call<Args extends unknown[], Returned>(
   traits: Traits<ValueOf<Returned>> = {},
 ): Call<ValueOf<Returned>> {
   // Every row has every field, so that the gate sees a single shape.
-  const { family, kind, answer, fromTyped } = traits,
-    takesPath = params.some((param) => param.isPath);
+  const { family, kind, answer, fromTyped } = traits;
+  const pathsAt = params.flatMap((param, i) => param.isPath ? [i] : []);
   return {
     name,
     params,
-    takesPath,
+    pathsAt,
     run: run as Call<ValueOf<Returned>>["run"],
     family,
     kind,
@@ -64,7 +65,8 @@ export function accept({ name, params }: Call, args: unknown[], pointers: boolea
       throw new TypeError(`it has ${args.length} arguments, need at most ${params.length}`);
     }
     for (let i = 0; i < params.length; i++) {
-      const param = params[i], value = args[i];
+      const param = params[i];
+      const value = args[i];
       const pointed = pointers && param.isPath &&
         (typeof value === "number" || typeof value === "bigint");
       args[i] = (pointed ? address : param).accept(value);
@@ -91,6 +93,7 @@ export function describeTarget({ name, params }: Call, args: readonly unknown[])
   ].join(" ");
 }
 
-export function answerOf(call: Call, value: unknown): unknown {
-  return call.answer ? call.answer(value) : value === undefined ? 0 : value;
+export function answerOf(call: Call, value: unknown, args: readonly unknown[] = []): unknown {
+  if (call.answer) return call.answer(value, args);
+  return value === undefined ? 0 : value;
 }

@@ -1,41 +1,72 @@
-/** `process.fs`: its methods, and the calls behind them. */
+/** `process.fs`: the classic calls are here, and the others by subject in fs/. */
 import { checkAmount, checkFunction, checkInteger, checkObject } from "../../kernel/base/check.ts";
+import { octal } from "../../kernel/base/text.ts";
 import type { FileSource } from "../../kernel/memory/page_object.ts";
-import { decode, octal } from "../../kernel/base/text.ts";
-import * as attributes from "../../fs/attributes.ts";
-import { F_OK, O_RDONLY, SEEK_SET } from "../../fs/constants.ts";
-import * as context from "../../fs/context.ts";
-import * as create from "../../fs/create.ts";
-import * as descriptors from "../../fs/descriptors.ts";
-import * as inspect from "../../fs/inspect.ts";
-import type { Status } from "../../fs/inspect.ts";
-import * as io from "../../fs/io.ts";
-import { checkMountOptions, type MountOptions } from "../../fs/mount.ts";
-import * as mounting from "../../fs/mounting.ts";
-import type { FilesystemStatus } from "../../fs/mounting.ts";
-import { open } from "../../fs/open.ts";
-import * as remove from "../../fs/remove.ts";
-import * as whole from "../../fs/whole_file.ts";
+import type { MayWait } from "../../kernel/sched/op.ts";
+import { fchmod, fchmodat, fchown, fchownat, lchmod } from "../../fs/attributes.ts";
+import { F_OK, SEEK_SET } from "../../fs/constants.ts";
+import { chdir, getcwd, umask } from "../../fs/context.ts";
+import { linkat, mkdirat, mkfifo, mknodat, symlinkat } from "../../fs/create.ts";
+import { close, dup, dup2 } from "../../fs/descriptors.ts";
+import { AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW } from "../../fs/flags.ts";
+import { faccessat, fstat, fstatat, readlinkat } from "../../fs/inspect.ts";
+import { readdir } from "../../fs/listing.ts";
+import { checkMountOptions, type MountOptions } from "../../fs/mount_options.ts";
+import {
+  type FilesystemStatus,
+  fstatfs,
+  mount,
+  remount,
+  statfs,
+  umount,
+} from "../../fs/mounting.ts";
+import { openat } from "../../fs/open.ts";
+import { read } from "../../fs/read.ts";
+import { unlinkat } from "../../fs/remove.ts";
+import { renameat2 } from "../../fs/rename.ts";
+import { lseek } from "../../fs/seek.ts";
+import { attach, ftruncate, truncate } from "../../fs/space.ts";
+import type { Status } from "../../fs/status.ts";
+import { utimes } from "../../fs/times.ts";
+import { readFile, readTextFile, writeFile } from "../../fs/whole_file.ts";
+import { write } from "../../fs/write.ts";
+import type { Proc } from "../system.ts";
 import { call, type Table } from "./call.ts";
+import { DIRECTORY_CALLS, type DirectoryCalls } from "./fs/at.ts";
+import { CONTROL_CALLS, type ControlCalls } from "./fs/control.ts";
+import { DATA_CALLS, type DataCalls } from "./fs/data.ts";
+import { INOTIFY_CALLS, type InotifyCalls } from "./fs/inotify.ts";
+import {
+  gid,
+  GIVES_BYTES,
+  GIVES_STATUS,
+  loggedStatus,
+  name,
+  offset,
+  openFlags,
+  openMode,
+  uid,
+  wanted,
+} from "./fs/params.ts";
+import { TIME_CALLS, type TimeCalls } from "./fs/times.ts";
+import { OF_PATH, XATTR_CALLS, type XattrCalls } from "./fs/xattrs.ts";
 import {
   bits,
   choice,
   data,
   device,
   fd,
-  id,
   int,
   long,
   mode,
   optional,
-  type Param,
   path,
   plain,
-  text,
 } from "./params.ts";
 
 /** The filesystem calls. Each throws a `SyscallError` if it fails. Text is written as UTF-8. */
-export interface FsCalls {
+export interface FsCalls
+  extends DirectoryCalls, DataCalls, ControlCalls, TimeCalls, XattrCalls, InotifyCalls {
   /**
    * Makes a FIFO, a device node or an ordinary file, as the type bits of `mode` say.
    *
@@ -97,18 +128,18 @@ export interface FsCalls {
   lchown(path: string, uid: number, gid: number): void;
   /** As `chown`, for an open file. */
   fchown(fd: number, uid: number, gid: number): void;
-  /** Sets a file's times: to those given, or with none to the present. */
+  /** Sets a file's times: to those given, counted from 1970, or with none to the present. */
   utimes(path: string, atimeNs?: number, mtimeNs?: number): void;
   /** As `utimes`, but changes a symbolic link itself. */
   lutimes(path: string, atimeNs?: number, mtimeNs?: number): void;
   /** Sets an extended attribute in the `user.`, `trusted.` or `security.` namespace. */
-  setxattr(path: string, name: string, value: string | Uint8Array): void;
+  setxattr(path: string, name: string, value: string | Uint8Array, flags?: number): void;
   /** The value of an extended attribute. */
   getxattr(path: string, name: string): Uint8Array;
   /** The names of a file's extended attributes. */
   listxattr(path: string): string[];
 
-  /** Opens a file, by default for reading, and returns the lowest free descriptor. The mode defaults to 0666. */
+  /** Opens a file, by default for reading, as the lowest free descriptor. Default mode 0666. */
   open(path: string, flags?: number, mode?: number): number;
   /** Closes a descriptor. */
   close(fd: number): void;
@@ -133,7 +164,7 @@ export interface FsCalls {
   truncate(path: string, length: number): void;
   /** As `truncate`, for a file that is open for writing. */
   ftruncate(fd: number, length: number): void;
-  /** Fills an empty file, open for writing, from a source that is read only when bytes are wanted. */
+  /** Fills an empty file, open for writing, from a source that is read only on demand. */
   attach(fd: number, source: FileSource): void;
   /** Opens, reads and closes a file of up to 256 MiB. */
   readFile(path: string): Uint8Array;
@@ -150,19 +181,8 @@ export interface FsCalls {
   umount(path: string): void;
   /** Describes the filesystem that holds a file. */
   statfs(path: string): FilesystemStatus;
-}
-
-/** A status as call logs have it: only what a real kernel would repeat exactly. */
-function loggedStatus({ type, mode, uid, gid, nlink, size, rdev }: Status): unknown {
-  return {
-    type,
-    mode: octal(mode),
-    uid,
-    gid,
-    nlink,
-    ...type === "reg" || type === "lnk" ? { size } : {},
-    ...type === "chr" || type === "blk" ? { rdev: device.toLog(rdev) } : {},
-  };
+  /** As `statfs`, for an open file. */
+  fstatfs(fd: number): FilesystemStatus;
 }
 
 function checkSource(field: string, value: unknown): FileSource {
@@ -172,93 +192,131 @@ function checkSource(field: string, value: unknown): FileSource {
   return value as FileSource;
 }
 
-const name = path(),
-  uid = id("uid"),
-  gid = id("gid"),
-  offset = long("offset");
-const amount = long("count");
-const count: Param<number | Uint8Array> = {
-  ...amount,
-  accept: (value) => value instanceof Uint8Array ? value : amount.accept(value),
-  toLog: (value) => amount.toLog(typeof value === "number" ? value : value.length),
-  show: undefined,
-};
 const times = [
   optional(plain("atimeNs", checkAmount), undefined),
   optional(plain("mtimeNs", checkAmount), undefined),
 ] as const;
-/** A log that leaves it out means 0, as the recorder's C call would have it. */
-const openMode: Param<number> = {
-  ...optional(mode, 0o666),
-  fromLog: (json, readInteger) => mode.fromLog(json ?? 0, readInteger),
-};
 const options = plain("options", checkMountOptions);
-const status = { answer: loggedStatus }, bytes = { answer: decode };
+const oldPath = path("oldPath");
+const newPath = path("newPath");
+const how = optional(bits("how", /_OK$/), F_OK);
 
+function lstat(caller: Proc, path: string): MayWait<Status> {
+  return fstatat(caller, AT_FDCWD, path, AT_SYMLINK_NOFOLLOW);
+}
+
+// Most of these are their `at` forms, from the working directory.
 export const FS_CALLS: Table<FsCalls> = {
-  mknod: call("mknod", [name, mode, optional(device, 0)], create.mknod),
-  mkfifo: call("mkfifo", [name, optional(mode, 0o666)], create.mkfifo),
-  mkdir: call("mkdir", [name, optional(mode, 0o777)], create.mkdir),
-  symlink: call("symlink", [path("target"), name], create.symlink),
-  link: call("link", [path("oldPath"), path("newPath")], create.link),
-  rename: call("rename", [path("oldPath"), path("newPath")], remove.rename),
-  unlink: call("unlink", [name], remove.unlink),
-  rmdir: call("rmdir", [name], remove.rmdir),
-
-  stat: call("stat", [name], inspect.stat, status),
-  lstat: call("lstat", [name], inspect.lstat, status),
-  fstat: call("fstat", [fd], inspect.fstat, status),
-  access: call("access", [name, optional(bits("how", /_OK$/), F_OK)], inspect.access),
-  readlink: call("readlink", [name], inspect.readlink),
-  readdir: call("readdir", [name], inspect.readdir),
-  chdir: call("chdir", [name], context.chdir),
-  getcwd: call("getcwd", [], context.getcwd),
-  umask: call("umask", [mode], context.umask, { answer: octal }),
-
-  chmod: call("chmod", [name, mode], attributes.chmod),
-  lchmod: call("lchmod", [name, mode], attributes.lchmod),
-  fchmod: call("fchmod", [fd, mode], attributes.fchmod),
-  chown: call("chown", [name, uid, gid], attributes.chown),
-  lchown: call("lchown", [name, uid, gid], attributes.lchown),
-  fchown: call("fchown", [fd, uid, gid], attributes.fchown),
-  utimes: call("utimes", [name, ...times], attributes.utimes),
-  lutimes: call("lutimes", [name, ...times], attributes.lutimes),
-  setxattr: call("setxattr", [name, text("name"), data], attributes.setxattr),
-  getxattr: call("getxattr", [name, text("name")], attributes.getxattr, bytes),
-  listxattr: call("listxattr", [name], attributes.listxattr),
-
-  open: call("open", [name, optional(bits("flags", /^O_/), O_RDONLY), openMode], open),
-  close: call("close", [fd], descriptors.close),
-  dup: call("dup", [fd], descriptors.dup),
-  dup2: call("dup2", [fd, int("target")], descriptors.dup2),
-  read: call(
-    "read",
-    [fd, count],
-    (caller, fd: number, count: number | Uint8Array) => io.read(caller, fd, count),
-    bytes,
+  mknod: call(
+    "mknod",
+    [name, mode, optional(device, 0)],
+    (caller, path, mode, dev) => mknodat(caller, AT_FDCWD, path, mode, dev),
   ),
-  pread: call("pread", [fd, count, offset], io.read, bytes),
-  write: call(
-    "write",
-    [fd, data],
-    (caller, fd: number, data: Uint8Array) => io.write(caller, fd, data),
+  mkfifo: call("mkfifo", [name, optional(mode, 0o666)], mkfifo),
+  mkdir: call(
+    "mkdir",
+    [name, optional(mode, 0o777)],
+    (caller, path, mode) => mkdirat(caller, AT_FDCWD, path, mode),
   ),
-  pwrite: call("pwrite", [fd, data, offset], io.write),
-  lseek: call("lseek", [fd, offset, optional(choice("whence", /^SEEK_/), SEEK_SET)], io.lseek),
-  truncate: call("truncate", [name, long("length")], io.truncate),
-  ftruncate: call("ftruncate", [fd, long("length")], io.ftruncate),
-  attach: call("attach", [fd, plain("source", checkSource)], io.attach),
-  readFile: call("read_file", [name], whole.readFile, bytes),
-  readTextFile: call("read_text_file", [name], whole.readTextFile),
-  writeFile: call("write_file", [name, data, optional(mode, 0o666)], whole.writeFile),
+  symlink: call(
+    "symlink",
+    [path("target"), name],
+    (caller, target, path) => symlinkat(caller, target, AT_FDCWD, path),
+  ),
+  link: call(
+    "link",
+    [oldPath, newPath],
+    (caller, from, to) => linkat(caller, AT_FDCWD, from, AT_FDCWD, to, 0),
+  ),
+  rename: call(
+    "rename",
+    [oldPath, newPath],
+    (caller, from, to) => renameat2(caller, AT_FDCWD, from, AT_FDCWD, to, 0),
+  ),
+  unlink: call("unlink", [name], (caller, path) => unlinkat(caller, AT_FDCWD, path, 0)),
+  rmdir: call("rmdir", [name], (caller, path) => unlinkat(caller, AT_FDCWD, path, AT_REMOVEDIR)),
 
-  mount: call("mount", [name, optional(options, {})], mounting.mount),
-  remount: call("remount", [name, options], mounting.remount),
-  umount: call("umount", [name], mounting.umount),
-  statfs: call("statfs", [name], mounting.statfs),
+  stat: call("stat", [name], (caller, path) => fstatat(caller, AT_FDCWD, path, 0), GIVES_STATUS),
+  lstat: call("lstat", [name], lstat, GIVES_STATUS),
+  fstat: call("fstat", [fd], fstat, GIVES_STATUS),
+  access: call(
+    "access",
+    [name, how],
+    (caller, path, how) => faccessat(caller, AT_FDCWD, path, how, 0),
+  ),
+  readlink: call("readlink", [name], (caller, path) => readlinkat(caller, AT_FDCWD, path)),
+  readdir: call("readdir", [name], readdir),
+  chdir: call("chdir", [name], chdir),
+  getcwd: call("getcwd", [], getcwd),
+  umask: call("umask", [mode], umask, { answer: octal }),
+
+  chmod: call(
+    "chmod",
+    [name, mode],
+    (caller, path, mode) => fchmodat(caller, AT_FDCWD, path, mode, 0),
+  ),
+  lchmod: call("lchmod", [name, mode], lchmod),
+  fchmod: call("fchmod", [fd, mode], fchmod),
+  chown: call(
+    "chown",
+    [name, uid, gid],
+    (caller, path, uid, gid) => fchownat(caller, AT_FDCWD, path, uid, gid, 0),
+  ),
+  lchown: call(
+    "lchown",
+    [name, uid, gid],
+    (caller, path, uid, gid) => fchownat(caller, AT_FDCWD, path, uid, gid, AT_SYMLINK_NOFOLLOW),
+  ),
+  fchown: call("fchown", [fd, uid, gid], fchown),
+  utimes: call(
+    "utimes",
+    [name, ...times],
+    (caller, path, atimeNs, mtimeNs) => utimes(caller, path, 0, atimeNs, mtimeNs),
+  ),
+  lutimes: call(
+    "lutimes",
+    [name, ...times],
+    (caller, path, atimeNs, mtimeNs) => utimes(caller, path, AT_SYMLINK_NOFOLLOW, atimeNs, mtimeNs),
+  ),
+  setxattr: OF_PATH.set,
+  getxattr: OF_PATH.get,
+  listxattr: OF_PATH.list,
+
+  open: call(
+    "open",
+    [name, openFlags, openMode],
+    (caller, path, flags, mode) => openat(caller, AT_FDCWD, path, flags, mode),
+  ),
+  close: call("close", [fd], close),
+  dup: call("dup", [fd], (caller, fd) => dup(caller, fd)),
+  dup2: call("dup2", [fd, int("target")], dup2),
+  read: call("read", [fd, wanted], (caller, fd, count) => read(caller, fd, count), GIVES_BYTES),
+  pread: call("pread", [fd, wanted, offset], read, GIVES_BYTES),
+  write: call("write", [fd, data], (caller, fd, bytes) => write(caller, fd, bytes)),
+  pwrite: call("pwrite", [fd, data, offset], write),
+  lseek: call("lseek", [fd, offset, optional(choice("whence", /^SEEK_/), SEEK_SET)], lseek),
+  truncate: call("truncate", [name, long("length")], truncate),
+  ftruncate: call("ftruncate", [fd, long("length")], ftruncate),
+  attach: call("attach", [fd, plain("source", checkSource)], attach),
+  readFile: call("read_file", [name], readFile, GIVES_BYTES),
+  readTextFile: call("read_text_file", [name], readTextFile),
+  writeFile: call("write_file", [name, data, optional(mode, 0o666)], writeFile),
+
+  mount: call("mount", [name, optional(options, {})], mount),
+  remount: call("remount", [name, options], remount),
+  umount: call("umount", [name], umount),
+  statfs: call("statfs", [name], statfs),
+  fstatfs: call("fstatfs", [fd], fstatfs),
+
+  ...DIRECTORY_CALLS,
+  ...DATA_CALLS,
+  ...CONTROL_CALLS,
+  ...TIME_CALLS,
+  ...XATTR_CALLS,
+  ...INOTIFY_CALLS,
 };
 
 /** Only in logs: `lstat` with every field, such as the inode number and the times. */
-export const STATX = call("statx", [name], inspect.lstat, {
-  answer: (whole) => ({ ...whole, ...loggedStatus(whole) as object }),
+export const STATX = call("statx", [name], lstat, {
+  answer: (whole) => ({ ...whole, ...loggedStatus(whole) }),
 });

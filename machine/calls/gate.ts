@@ -38,18 +38,16 @@ function enter(caller: Proc, call: Call, args: unknown[]): unknown {
   if (call.kind === undefined) caller.charge(caller.kernel.costs.callNs);
   const lacking = checkFamily(caller, call);
   if (lacking) return lacking;
-  const pointed = call.takesPath && (isPointer(call, args, 0) || isPointer(call, args, 1));
-  return pointed ? withPathsCopiedIn(caller, call, args) : call.run(caller, ...args);
-}
-
-function isPointer(call: Call, args: unknown[], i: number): boolean {
-  return typeof args[i] === "number" && call.params[i].isPath === true;
+  for (const i of call.pathsAt) {
+    if (typeof args[i] === "number") return withPathsCopiedIn(caller, call, args);
+  }
+  return call.run(caller, ...args);
 }
 
 function* withPathsCopiedIn(caller: Proc, call: Call, args: unknown[]): Op<unknown> {
   const copied = [...args];
-  for (const i of [0, 1]) {
-    if (!isPointer(call, args, i)) continue;
+  for (const i of call.pathsAt) {
+    if (typeof args[i] !== "number") continue;
     copied[i] = yield* copyInString(caller, args[i] as number, caller.kernel.dialect.pathMax);
     if (copied[i] instanceof Failure) return copied[i];
   }
@@ -76,13 +74,13 @@ function leave(caller: Proc, call: Call, args: unknown[], result: unknown): void
   const { kernel, system: { recorder }, pid } = caller;
   recorder?.record(pid, call, args, result);
   if (kernel.events.call && call.kind !== "inspection") announce(caller, call, args, result);
-  caller.vfs.drivers.rethrow();
+  caller.vfs.afterCall();
 }
 
 function announce({ kernel, pid }: Proc, call: Call, args: unknown[], result: unknown): void {
   const failure = result instanceof Failure ? result : undefined;
   const answer = failure ? `${failure.code} (${failure.reason})` : JSON.stringify(
-    answerOf(call, result instanceof Uint8Array ? result.subarray(0, 800) : result),
+    answerOf(call, result instanceof Uint8Array ? result.subarray(0, 800) : result, args),
   );
   const text = `${describeCall(call, args)} = ${
     answer.length > 200 ? `${answer.slice(0, 199)}…` : answer

@@ -2,6 +2,7 @@
 import {
   checkInteger,
   checkList,
+  checkObject,
   checkString,
   wrongType,
   wrongValue,
@@ -9,10 +10,11 @@ import {
 import * as mman from "../../kernel/memory/mman.ts";
 import { decode, encode, hex, octal, plural, quote } from "../../kernel/base/text.ts";
 import * as files from "../../fs/constants.ts";
+import * as fileFlags from "../../fs/flags.ts";
 import * as numa from "../../numa/constants.ts";
 import * as share from "../share.ts";
 
-/** An address. A `bigint` is accepted, so that a kernel-segment address can be passed and refused. */
+/** An address. A `bigint` is accepted, so that a kernel address can be passed and refused. */
 export type Address = number | bigint;
 
 /** Reads an integer as a log spells it: a number, constants joined by `|`, or a `$name`. */
@@ -22,6 +24,8 @@ export interface Param<T> {
   readonly name: string;
   /** Checks what a user passed, and gives what the handler takes. */
   accept(value: unknown): T;
+  /** Converts what the C face was given as C would, before it is checked. */
+  fromC?(value: unknown): unknown;
   /** From a log's spelling to what a user would pass. */
   fromLog(json: unknown, readInteger: ReadInteger): unknown;
   toLog(value: T): unknown;
@@ -35,10 +39,18 @@ export interface Param<T> {
 
 const OLD_NAMES = { S_IREAD: files.S_IRUSR, S_IWRITE: files.S_IWUSR, S_IEXEC: files.S_IXUSR };
 
+/** Logs may name these, though all that kernlet does is refuse them. */
+const REFUSED = { FALLOC_FL_COLLAPSE_RANGE: 0x08, FALLOC_FL_ZERO_RANGE: 0x10 };
+
+const PREFIXES =
+  /^(S|O|SEEK|AT|RENAME|F|FD|LOCK|XATTR|FALLOC|IN|PROT|MAP|MADV|PR|RLIM|RLIMIT|MPOL|TOPOLOGY|RQMODE|MEM)_/;
+
 export const CONSTANTS: ReadonlyMap<string, number> = new Map(
-  [mman, files, numa, share, OLD_NAMES].flatMap((module) => Object.entries(module))
+  [mman, files, fileFlags, numa, share, OLD_NAMES, REFUSED].flatMap((module) =>
+    Object.entries(module)
+  )
     .filter((entry): entry is [string, number] =>
-      /^(S|O|SEEK|PROT|MAP|MADV|PR|MPOL|TOPOLOGY|RQMODE|MEM)_|_OK$/.test(entry[0])
+      PREFIXES.test(entry[0]) || /_OK$|^WNOHANG$/.test(entry[0])
     ),
 );
 
@@ -86,6 +98,28 @@ export function long(name: string, least = -(2 ** 63)): Param<number> {
   };
 }
 
+/** A `size_t`. */
+export function size(name: string): Param<number> {
+  return long(name);
+}
+
+/** A 64-bit integer that must stay exact. As a number, the greatest has been rounded up to 2^63. */
+export function exactLong(name: string): Param<number | bigint> {
+  const rough = long(name);
+  return {
+    ...rough,
+    accept(value): bigint {
+      rough.accept(value);
+      return value === 2 ** 63 ? 2n ** 63n - 1n : BigInt.asIntN(64, BigInt(value as number));
+    },
+    fromLog: (json, readInteger) =>
+      typeof json === "string" && /^-?[1-9]\d{15,18}$/.test(json)
+        ? BigInt(json)
+        : readInteger(name, json),
+    toLog: (value) => Number.isSafeInteger(Number(value)) ? Number(value) : String(value),
+  };
+}
+
 export function pointer(name: string): Param<number> {
   return { ...long(name, 0), toLog: hex, show: hex, subject: true };
 }
@@ -107,7 +141,11 @@ export function bits(name: string, pattern: RegExp): Param<number> {
   return spelt(name, (value) => {
     const exact = choices.find((entry) => entry[1] === value);
     if (exact || value <= 0) return exact?.[0] ?? String(value);
-    const set = choices.filter(([, bit]) => bit !== 0 && (value & bit) === bit);
+    const present = choices.filter(([, bit]) => bit !== 0 && (value & bit) >>> 0 === bit);
+    // A flag that another contains, as O_SYNC does O_DSYNC, is not named again.
+    const set = present.filter(([, bit]) =>
+      !present.some(([, other]) => other !== bit && (other & bit) === bit)
+    );
     const rest = set.reduce((left, [, bit]) => left & ~bit, value) >>> 0;
     return [...set.map(([word]) => word), ...rest === 0 ? [] : [hex(rest)]].join("|");
   });
@@ -174,6 +212,28 @@ export function list<T>(name: string, item: Param<T>): Param<T[]> {
     fromLog: (json, readInteger) =>
       checkList(name, json, (_, each) => item.fromLog(each, readInteger)),
     toLog: (values) => values.map((each) => item.toLog(each)),
+  };
+}
+
+/** A C structure, as an object. */
+export function record<T extends object>(
+  name: string,
+  fields: { readonly [Key in keyof T]-?: Param<NonNullable<T[Key]>> },
+): Param<T> {
+  const params = Object.entries<Param<unknown>>(fields);
+  const mapFields = (
+    value: unknown,
+    map: (param: Param<unknown>, field: unknown) => unknown,
+  ): T => {
+    const given = checkObject(name, value, Object.keys(fields));
+    return Object.fromEntries(params.map(([key, param]) => [key, map(param, given[key])])) as T;
+  };
+  return {
+    name,
+    accept: (value) => mapFields(value, (param, field) => param.accept(field)),
+    fromLog: (json, readInteger) =>
+      mapFields(json, (param, field) => param.fromLog(field, readInteger)),
+    toLog: (value) => mapFields(value, (param, field) => param.toLog(field)),
   };
 }
 

@@ -5,13 +5,15 @@ import { fault } from "../../kernel/memory/fault.ts";
 import { pagesOf } from "../../kernel/memory/mapping.ts";
 import { type MayWait, type Op, settle } from "../../kernel/sched/op.ts";
 import { RegularFile } from "../../fs/inode.ts";
+import { READ_MAX, withFileFor } from "../../fs/io.ts";
+import { readOpen } from "../../fs/read.ts";
+import { writeOpen } from "../../fs/write.ts";
 import { migrRangeMigrate } from "../../numa/irix/migrate.ts";
 import { mldsetCreate } from "../../numa/irix/mld.ts";
 import { migrPolicyArgsInit } from "../../numa/irix/pm.ts";
 import type { Proc } from "../system.ts";
 import { call } from "./call.ts";
 import { address, fd, integer, long, optional } from "./params.ts";
-import * as io from "../../fs/io.ts";
 
 function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataView> {
   const bytes = new Uint8Array(length);
@@ -25,7 +27,7 @@ function readInto(
   count: number,
   offset?: number,
 ): MayWait<number> {
-  return io.withFileFor(caller, fd, "reading", offset, function* (file) {
+  return withFileFor(caller, fd, "reading", offset, function* (file) {
     // All that may be filled is checked first, so that a bad pointer loses no bytes of a FIFO.
     const isRegular = file.inode instanceof RegularFile;
     const left = isRegular ? file.inode.size - (offset ?? file.offset) : count;
@@ -34,7 +36,7 @@ function readInto(
       const failure = yield* fault(caller, page, true);
       if (failure) return badAddress(buffer, failure.explain());
     }
-    const bytes = yield* settle(io.readOpen(file, count, offset));
+    const bytes = yield* settle(readOpen(caller, file, count, offset));
     if (bytes instanceof Failure) return bytes;
     return (yield* copy(caller, buffer, bytes, true)) ?? bytes.length;
   });
@@ -47,10 +49,10 @@ function writeFrom(
   count: number,
   offset?: number,
 ): MayWait<number> {
-  return io.withFileFor(caller, fd, "writing", offset, function* (file) {
+  return withFileFor(caller, fd, "writing", offset, function* (file) {
     const view = yield* copyIn(caller, buffer, count);
     if (view instanceof Failure) return view;
-    return yield* settle(io.writeOpen(caller, file, new Uint8Array(view.buffer), offset));
+    return yield* settle(writeOpen(caller, file, new Uint8Array(view.buffer), offset));
   });
 }
 
@@ -85,7 +87,7 @@ function* initWordAt(caller: Proc, at: number): Op<Failure | void> {
 const transfer = [
   fd,
   address,
-  integer("count", 0, io.READ_MAX),
+  integer("count", 0, READ_MAX),
   optional(long("offset"), undefined),
 ] as const;
 

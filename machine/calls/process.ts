@@ -1,11 +1,13 @@
 /** The methods of a process itself, and the calls behind them. */
 import { checkAmount } from "../../kernel/base/check.ts";
 import * as credentials from "../../kernel/base/credentials.ts";
+import { wait4 } from "../../kernel/children.ts";
 import { sleep } from "../../kernel/sched/op.ts";
 import { runOn, signal } from "../../kernel/process.ts";
 import { call, type Table } from "./call.ts";
 import { exec, exit, fork, sproc } from "../lifecycle.ts";
-import { bits, id, int, list, optional, path, pid, plain } from "./params.ts";
+import { getrlimit, setrlimit } from "../limits.ts";
+import { bits, choice, id, int, list, long, optional, path, pid, plain } from "./params.ts";
 import { PR_SALL } from "../share.ts";
 import type { Proc } from "../system.ts";
 
@@ -13,12 +15,21 @@ import type { Proc } from "../system.ts";
 export interface ProcessCalls<Child> {
   /** Makes a child with a copy of everything. Private memory is copied on write. */
   fork(): Child;
-  /** IRIX: makes a member of the caller's share group, sharing what the `PR_` flags say; by default all. */
+  /** IRIX: makes a member of the caller's group that shares what `PR_` flags say, or all. */
   sproc(share?: number): Child;
   /** Checks that a file may be run, takes on its set-ID bits, and starts a fresh address space. */
   exec(path: string): void;
-  /** Ends the process. Any later call on it fails with ESRCH. Nothing reads the status. */
+  /** Ends the process. Any later call on it fails with ESRCH. */
   exit(status?: number): void;
+  /**
+   * Waits for a child to end: that with this pid, or by default any. As in C, `status` is the exit
+   * status times 256, or the signal that killed it. With `WNOHANG` and none ended, `pid` is 0.
+   */
+  wait4(pid?: number, options?: number): { pid: number; status: number };
+  /** The limits on `RLIMIT_FSIZE` or `RLIMIT_NOFILE`. Either may be `RLIM_INFINITY`. */
+  getrlimit(resource: number): { soft: number; hard: number };
+  /** Sets a soft limit, and the hard one above it if that is given. Children inherit both. */
+  setrlimit(resource: number, soft: number, hard?: number): void;
   /** Sends a process a signal that it catches, so that a call asleep there fails with EINTR. */
   signal(pid: number): void;
   /** Lets simulated time pass. */
@@ -48,7 +59,9 @@ export interface ProcessCalls<Child> {
   setgroups(groups: readonly number[]): void;
 }
 
-const uid = id("uid"), gid = id("gid");
+const uid = id("uid");
+const gid = id("gid");
+const resource = choice("resource", /^RLIMIT_/);
 const child = { answer: (process: Proc): number => process.pid };
 
 export const PROCESS_CALLS: Table<ProcessCalls<Proc>> = {
@@ -58,7 +71,14 @@ export const PROCESS_CALLS: Table<ProcessCalls<Proc>> = {
     family: "share-groups",
   }),
   exec: call("exec", [path()], exec),
-  exit: call("exit", [optional(int("status"), 0)], (caller, _status: number) => exit(caller)),
+  exit: call("exit", [optional(int("status"), 0)], exit),
+  wait4: call("wait4", [optional(pid, -1), optional(bits("options", /^WNOHANG/), 0)], wait4),
+  getrlimit: call("getrlimit", [resource], getrlimit),
+  setrlimit: call(
+    "setrlimit",
+    [resource, long("soft"), optional(long("hard"), undefined)],
+    setrlimit,
+  ),
   signal: call("signal", [pid], signal),
   sleep: call(
     "sleep",

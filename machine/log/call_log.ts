@@ -8,6 +8,7 @@ import {
   wrongType,
   wrongValue,
 } from "../../kernel/base/check.ts";
+import { checkBootTime } from "../../kernel/base/clock.ts";
 import { Failure } from "../../kernel/base/failure.ts";
 import { InputError } from "../../kernel/base/input_error.ts";
 import { DeadlockError } from "../../kernel/sched/op.ts";
@@ -15,6 +16,7 @@ import { quote } from "../../kernel/base/text.ts";
 import { preset } from "../../numa/presets.ts";
 import { accept, answerOf, type Call } from "../calls/call.ts";
 import { FS_CALLS, STATX } from "../calls/fs.ts";
+import { STAMP_CALLS } from "../calls/fs/times.ts";
 import { MEMORY_CALLS } from "../calls/memory.ts";
 import { NUMA_CALLS } from "../calls/numa.ts";
 import { POINTER_CALLS } from "../calls/pointers.ts";
@@ -25,11 +27,11 @@ import { CONSTANTS } from "../calls/params.ts";
 import { CALL_LOG_VERSION } from "./recorder.ts";
 import { System } from "../system.ts";
 
-const HEADER_KEYS = ["calllog", "dialect", "name", "source", "machine", "sysctl", "root"];
+const HEADER_KEYS = ["calllog", "dialect", "name", "source", "machine", "sysctl", "root", "boot"];
 const CALL_KEYS = ["pid", "call", "args", "as", "ret", "errno"];
 
 export const CALLS: ReadonlyMap<string, Call> = new Map(
-  [FS_CALLS, MEMORY_CALLS, NUMA_CALLS, PROCESS_CALLS, POINTER_CALLS, { STATX }]
+  [FS_CALLS, MEMORY_CALLS, NUMA_CALLS, PROCESS_CALLS, POINTER_CALLS, STAMP_CALLS, { STATX }]
     .flatMap((table): Call[] => Object.values(table)).map((call) => [call.name, call]),
 );
 
@@ -54,6 +56,13 @@ function isHeader(line: Line): boolean {
   return "calllog" in line;
 }
 
+function bootTimeOf(json: unknown): bigint {
+  if (typeof json === "string" && /^\d{1,30}$/.test(json)) {
+    return checkBootTime("boot", BigInt(json));
+  }
+  throw wrongType("boot", json, "a string of nanoseconds since 1970");
+}
+
 /** The machine that a log's lines act on. Each header boots a new one. */
 export class LogSession {
   system: System | undefined;
@@ -71,7 +80,7 @@ export class LogSession {
     }
   }
 
-  #boot({ calllog, dialect, machine, sysctl, root }: Line): Answer {
+  #boot({ calllog, dialect, machine, sysctl, root, boot }: Line): Answer {
     this.system = undefined;
     if (calllog !== CALL_LOG_VERSION) {
       throw wrongValue(
@@ -92,6 +101,7 @@ export class LogSession {
         root,
       }, "machine"),
     );
+    if (boot !== undefined) this.system.kernel.bootTimeNs = bootTimeOf(boot);
     this.#names.clear();
     return { ret: 0 };
   }
@@ -102,8 +112,8 @@ export class LogSession {
         `a header, such as {"calllog":1,"dialect":"linux"}, must come before any call`,
       );
     }
-    const call = CALLS.get(checkString("call", line.call)),
-      caller = this.system.proc(checkInteger("pid", line.pid));
+    const call = CALLS.get(checkString("call", line.call));
+    const caller = this.system.proc(checkInteger("pid", line.pid));
     const { args = [], as: name } = line;
     if (call === undefined) throw new InputError(`there is no call named ${show(line.call)}`);
     if (caller === undefined) throw new InputError(`no live process has pid ${line.pid}`);
@@ -112,9 +122,10 @@ export class LogSession {
     checkString("errno", line.errno ?? "");
     checkString("as", name ?? "");
 
-    const result = perform(caller, call, accept(call, this.#decode(call, args), true));
+    const accepted = accept(call, this.#decode(call, args), true);
+    const result = perform(caller, call, accepted);
     if (result instanceof Failure) return { errno: result.code, why: result.explain() };
-    const ret = answerOf(call, result);
+    const ret = answerOf(call, result, accepted);
     if (name !== undefined) {
       this.#names.set(name as string, typeof result === "number" ? result : ret as number);
     }

@@ -1,5 +1,6 @@
 /** Writes a machine's calls as a call log. */
 import { DEFAULT_COSTS } from "../../kernel/hardware/costs.ts";
+import { DEFAULT_BOOT_TIME_NS } from "../../kernel/base/clock.ts";
 import { Failure } from "../../kernel/base/failure.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { longerThan } from "../../kernel/base/text.ts";
@@ -21,7 +22,7 @@ export function toJson(value: unknown): string | undefined {
 }
 
 function headerOf(
-  { pageSize }: Kernel,
+  { pageSize, bootTimeNs }: Kernel,
   { dialect, topology, costs, sysctl, root }: Hardware,
 ): object {
   const unlessEmpty = (part: object): object | undefined =>
@@ -44,6 +45,7 @@ function headerOf(
     },
     sysctl: unlessEmpty(sysctl),
     root: unlessEmpty(root),
+    boot: bootTimeNs === DEFAULT_BOOT_TIME_NS ? undefined : String(bootTimeNs),
   };
 }
 
@@ -73,7 +75,7 @@ export class Recorder {
       typeof arg === "object" && arg !== null && holdsFunction(arg)
     );
     if (scripted) return this.spoil(`${call.name} was given a function`);
-    const answer = failed ? { errno: result.code } : { ret: answerOf(call, result) };
+    const answer = failed ? { errno: result.code } : { ret: answerOf(call, result, given) };
     const line = toJson({ pid, call: call.name, args, ...answer });
     if (line !== undefined && !longerThan(line, LINE_BYTES_MAX)) this.#lines.push(line);
     else this.spoil(`${call.name} moved more data than fits a line`);

@@ -43,7 +43,9 @@ Deno.test("O_NONBLOCK turns each wait on a FIFO into an answer", () => {
   assertEquals(fs.write(writer, new Uint8Array(70_000)), 65536);
   fs.read(reader, 100);
   refuses(() => fs.write(writer, new Uint8Array(101)), "EAGAIN", "would-block");
-  assertEquals(fs.write(writer, new Uint8Array(5000)), 100);
+  refuses(() => fs.write(writer, new Uint8Array(5000)), "EAGAIN", "would-block");
+  fs.read(reader, 3996);
+  assertEquals(fs.write(writer, new Uint8Array(5000)), 4096, "Linux frees a page at a time");
   refuses(() => fs.lseek(reader, 0), "ESPIPE", "not-seekable");
   fs.close(reader);
   refuses(() => fs.write(writer, "x"), "EPIPE", "no-reader");

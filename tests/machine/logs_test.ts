@@ -7,6 +7,8 @@ const LOGS = {
   "manuals/reliant-mknod.jsonl": 141,
   "fs/mknod.jsonl": 327,
   "fs/random.jsonl.gz": 30154,
+  "fs/wide-directed.jsonl.gz": 1735,
+  "fs/wide-random.jsonl.gz": 20208,
   "numa/directed.jsonl": 261,
   "numa/random.jsonl.gz": 10129,
 };

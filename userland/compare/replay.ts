@@ -6,7 +6,7 @@ import { HIT, MUST_FAULT, reference } from "../../kernel/memory/access.ts";
 import { type Dialect, DIALECTS } from "../../kernel/base/dialect.ts";
 import { Failure, type Result } from "../../kernel/base/failure.ts";
 import { fault } from "../../kernel/memory/fault.ts";
-import { map } from "../../kernel/memory/mapping.ts";
+import { map } from "../../kernel/memory/mmap.ts";
 import type { Load } from "../../kernel/hardware/estimate.ts";
 import { loadsSince, type Measurement, startMeter } from "../../kernel/hardware/meter.ts";
 import { MAP_FIXED, MAP_PRIVATE, PROT_READ, PROT_WRITE } from "../../kernel/memory/mman.ts";
