@@ -6,6 +6,7 @@
 import module from "node:module";
 import process from "node:process";
 import { hostDeno, hostFs, isBypassing } from "./host.ts";
+import { catchLateImports } from "./late_imports.ts";
 
 export type Surface = "fs" | "promises" | "Deno" | "process";
 
@@ -40,6 +41,7 @@ const PROMISIFIED = Symbol.for("nodejs.util.promisify.custom");
 
 let router: Router | undefined;
 let patches: Patch[] | undefined;
+let hooks: ReturnType<typeof catchLateImports>;
 let permanent = false;
 
 function makeForwarder(surface: Surface, name: string, original: AnyFunction): AnyFunction {
@@ -101,6 +103,8 @@ function uninstall(): void {
     if (Reflect.get(holder, name) === forwarder) Object.defineProperty(holder, name, former);
   }
   patches = undefined;
+  hooks?.deregister();
+  hooks = undefined;
   module.syncBuiltinESMExports();
 }
 
@@ -113,6 +117,8 @@ export function register(): void {
 /** Sends every call to `next`, or with none lets them all through. */
 export function setRouter(next: Router | undefined): void {
   router = next;
-  if (next !== undefined) install();
-  else if (!permanent) uninstall();
+  if (permanent) return;
+  if (next === undefined) return uninstall();
+  install();
+  hooks ??= catchLateImports();
 }

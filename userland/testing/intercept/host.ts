@@ -30,6 +30,13 @@ export function onHost<T>(act: () => T): T {
   }
 }
 
+const cwd = hostDeno?.cwd ?? process.cwd;
+
+/** The real working directory, whoever has wrapped the runtime's function since. */
+export function hostCwd(): string {
+  return onHost(cwd);
+}
+
 export function isBypassing(): boolean {
   return bypassing;
 }

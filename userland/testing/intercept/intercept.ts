@@ -1,0 +1,116 @@
+/** `intercept`: starting one, and putting everything back. */
+import { resolve } from "node:path";
+import process from "node:process";
+import { Directory } from "../../../fs/inode.ts";
+import {
+  checkObject,
+  checkOneOf,
+  whileDoing,
+  wrongType,
+  wrongValue,
+} from "../../../kernel/base/check.ts";
+import type { Process } from "../../../machine/faces/process.ts";
+import { processOf } from "../../../machine/faces/process_face.ts";
+import type { Proc } from "../../../machine/system.ts";
+import { checkProcess, peek } from "../peek.ts";
+import { pathText } from "./boundary.ts";
+import { CONTEXT_ROUTES, restoreUmask } from "./context.ts";
+import { routeDeno } from "./deno_routes.ts";
+import { type Forwarded, setRouter } from "./forward.ts";
+import { boundary, Guest } from "./guest.ts";
+import { isGranted } from "./host.ts";
+import { routeNode } from "./node_routes.ts";
+import { Overlay } from "./overlay.ts";
+import type { Interception, InterceptOptions } from "./types.ts";
+
+function route(call: Forwarded): unknown {
+  const router = CONTEXT_ROUTES[call.name] ?? (call.surface === "Deno" ? routeDeno : routeNode);
+  return router(call);
+}
+
+function checkDirectories(under: unknown): string[] {
+  const given = [under].flat();
+  if (given.length === 0) throw wrongValue("under", under, "at least one directory");
+  return given.map((directory) => {
+    const path = pathText(directory);
+    if (path && !path.includes("\0")) return resolve(path);
+    throw wrongType("under", directory, "a directory's path or file URL, or a list of them");
+  });
+}
+
+/** Has init make a directory that is missing, for `owner`, and those that lead to it, for root. */
+function provide(owner: Proc, directory: string): void {
+  const { fs } = processOf(owner.system.init);
+  let path = "";
+  for (const name of directory.split("/").filter((name) => name !== "")) {
+    path += `/${name}`;
+    const found = peek(owner.vfs.root, path);
+    if (found instanceof Directory) continue;
+    if (found) throw wrongValue("under", directory, `a directory, but ${path} is not one`);
+    fs.mkdir(path, 0o755);
+    if (path === directory) fs.chown(path, owner.credentials.uid, owner.credentials.gid);
+  }
+}
+
+function end(guest: Guest): void {
+  if (!boundary.owners.includes(guest)) return;
+  const hadMoved = boundary.working?.owner === guest;
+  boundary.remove(guest);
+  // graceful-fs remembers the working directory until it sees a chdir.
+  if (hadMoved && isGranted({ name: "read", path: "." })) process.chdir(".");
+  if (boundary.owners.length > 0) return;
+  setRouter(undefined);
+  restoreUmask();
+}
+
+function begin(given: Process, options: InterceptOptions): Interception {
+  if (process.platform === "win32") throw new TypeError("Windows paths are not supported");
+  const owner = checkProcess(given);
+  const { under, from } = checkObject("options", options, ["under", "from"]);
+  const directories = checkDirectories(under);
+  if (from !== undefined) checkOneOf("from", from, ["host"]);
+
+  const overlay = from === undefined ? undefined : new Overlay(owner);
+  for (const directory of directories) {
+    provide(owner, directory);
+    overlay?.cover(directory);
+  }
+  const guest = new Guest(owner, directories, overlay);
+  boundary.add(guest);
+  setRouter(route);
+
+  const restore = (): void => end(guest);
+  return {
+    restore,
+    [Symbol.dispose]: restore,
+    changes() {
+      if (overlay) return overlay.changes();
+      throw new TypeError('Cannot list changes: that needs an intercept with from: "host"');
+    },
+  };
+}
+
+/**
+ * Sends the calls of `node:fs`, `node:fs/promises` and `Deno` on paths beneath `under` to a machine,
+ * at the same paths. Other paths reach the host. Inside a task, a call is made by the task's
+ * process; outside, by `process`.
+ *
+ * @example
+ * ```ts
+ * import { Machine } from "@kernlet/kernlet";
+ * import { intercept } from "@kernlet/kernlet/testing";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const machine = Machine.builder().dialect("linux").build();
+ * using _ = intercept(machine.init, { under: "/data" });
+ * Deno.writeTextFileSync("/data/note", "hello");
+ * assertEquals(machine.init.fs.readTextFile("/data/note"), "hello");
+ * ```
+ */
+export function intercept(process: Process, options: InterceptOptions): Interception {
+  try {
+    return begin(process, options);
+  } catch (error) {
+    throw whileDoing("intercept", error);
+  }
+}
