@@ -1,4 +1,5 @@
 /** The functions that read or change what a file says of itself. */
+import { AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../../fs/flags.ts";
 import type { Status } from "../../../fs/inspect.ts";
 import type { Call } from "../../../machine/calls/call.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
@@ -13,7 +14,7 @@ import {
   UINT32_MAX,
 } from "./checks.ts";
 import { kernelDescriptor } from "./descriptors.ts";
-import { callError, notImplemented } from "./errors.ts";
+import { callError } from "./errors.ts";
 import type { Context } from "./forms.ts";
 import { checkPath } from "./paths.ts";
 import { type AnyStats, statFsOf, statsOf } from "./stats.ts";
@@ -100,46 +101,32 @@ export function fchown(context: Context, fd: unknown, uid: unknown, gid: unknown
   return onDescriptor(FS_CALLS.fchown, kernelDescriptor(context, fd), ...owner);
 }
 
-/** libuv keeps whole microseconds. */
-function toNanoseconds(seconds: number): number {
-  const whole = Math.trunc(seconds);
-  return whole * 1e9 + Math.trunc(Math.trunc((seconds - whole) * 1e9) / 1e3) * 1e3;
+/** libuv keeps whole microseconds. An invalid date comes out as the earliest time there is. */
+function toNanoseconds(seconds: number): bigint {
+  const whole = Math.abs(seconds) < 2 ** 63 ? Math.trunc(seconds) : -(2 ** 63);
+  const microseconds = Math.trunc(Math.trunc((seconds % 1 || 0) * 1e9) / 1e3);
+  return BigInt(whole) * 1_000_000_000n + BigInt(microseconds * 1e3);
 }
 
-function checkTimes(atime: unknown, mtime: unknown): number[] {
-  return [toUnixTimestamp(atime), toUnixTimestamp(mtime)].map(toNanoseconds);
+function timeSetter(syscall: string, flags: number) {
+  return (context: Context, path: unknown, atime: unknown, mtime: unknown): Steps<void> => {
+    const checked = checkPath(path);
+    const times = [toUnixTimestamp(atime), toUnixTimestamp(mtime)].map(toNanoseconds);
+    const args = [AT_FDCWD, context.locate(checked), times, flags];
+    return demand(FS_CALLS.utimensat, args, syscall, checked);
+  };
 }
 
-export function utimes(
+export const utimes = timeSetter("utime", 0);
+export const lutimes = timeSetter("lutime", AT_SYMLINK_NOFOLLOW);
+
+export function futimes(
   context: Context,
-  path: unknown,
+  fd: unknown,
   atime: unknown,
   mtime: unknown,
 ): Steps<void> {
-  const checked = checkPath(path);
-  return demand(
-    FS_CALLS.utimes,
-    [context.locate(checked), ...checkTimes(atime, mtime)],
-    "utime",
-    checked,
-  );
-}
-
-export function lutimes(
-  context: Context,
-  path: unknown,
-  atime: unknown,
-  mtime: unknown,
-): Steps<void> {
-  const checked = checkPath(path);
-  return demand(
-    FS_CALLS.lutimes,
-    [context.locate(checked), ...checkTimes(atime, mtime)],
-    "lutime",
-    checked,
-  );
-}
-
-export function futimes(): Steps<void> {
-  throw notImplemented("futimes()");
+  const seconds = [toUnixTimestamp(atime, "atime"), toUnixTimestamp(mtime, "mtime")];
+  const args = [kernelDescriptor(context, fd), seconds.map(toNanoseconds)];
+  return demand(FS_CALLS.futimens, args, "futime");
 }

@@ -53,7 +53,8 @@ export function checkSignal(signal: unknown): AbortSignal | undefined {
 
 export function checkDescriptor(fd: unknown): number {
   if (typeof fd === "number" && (fd | 0) === fd && fd >= 0) return fd;
-  return checkInteger("fd", fd, 0, INT32_MAX);
+  if (!Number.isInteger(fd)) return checkInteger("fd", fd);
+  throw outOfRange("fd", `>= 0 && <= ${INT32_MAX}`, fd as number, String(fd));
 }
 
 /** Whether a function that takes a path or a descriptor has been given a descriptor. */
@@ -82,8 +83,7 @@ export function checkModeBits(value: unknown): number {
   if (!Number.isFinite(value)) throw coded(RangeError, "ERR_OUT_OF_RANGE", "mode is out of range");
   const bits = Math.trunc(value);
   if (bits >= 0 && bits <= 7) return bits;
-  const message = `mode is out of range: >= 0 && <= 7. Received ${bits}`;
-  throw coded(RangeError, "ERR_OUT_OF_RANGE", message);
+  throw coded(RangeError, "ERR_OUT_OF_RANGE", "mode is out of range: >= 0 && <= 7");
 }
 
 /** A time for `utimes`, in seconds. A negative number means the present. */

@@ -14,7 +14,7 @@ import { fullMode } from "./stats.ts";
 const { COPYFILE_EXCL, COPYFILE_FICLONE_FORCE } = hostFs.constants;
 
 /** The kernel's refusal, or an error that has no call behind it. */
-type Trouble = Refusal | "ENOTSUP" | undefined;
+type Trouble = Refusal | "EISDIR" | "ENOTSUP" | undefined;
 
 export function copyFile(
   context: Context,
@@ -61,18 +61,26 @@ function* fill(from: number, to: number, source: Status, how: number): Steps<Tro
   const changed = yield* attempt(FS_CALLS.fchmod, to, fullMode(source));
   if (changed instanceof Refusal) return changed;
   // No filesystem here can share blocks between files.
-  if (how & COPYFILE_FICLONE_FORCE) return "ENOTSUP";
+  if (how & COPYFILE_FICLONE_FORCE) return source.type === "dir" ? "EISDIR" : "ENOTSUP";
+  // On Linux a directory is never of size 0, so copying one always fails.
   return yield* transfer(from, to, source.type === "dir" ? 1 : source.size);
 }
 
 function* transfer(from: number, to: number, size: number): Steps<Trouble> {
   for (let done = 0; done < size;) {
-    const bytes = yield* attempt(FS_CALLS.pread, from, size - done, done);
-    if (bytes instanceof Refusal) return bytes;
-    if (bytes.length === 0) break;
-    const written = yield* attempt(FS_CALLS.write, to, bytes);
-    if (written instanceof Refusal) return written;
-    done += written;
+    let copied = yield* attempt(FS_CALLS.copyFileRange, from, done, to, null, size - done);
+    if (copied instanceof Refusal && copied.code === "EXDEV") {
+      copied = yield* carry(from, to, done, size - done);
+    }
+    if (copied instanceof Refusal) return copied;
+    if (copied === 0) break;
+    done += copied;
   }
   return undefined;
+}
+
+/** Between filesystems libuv falls back on sendfile, which is a read and a write. */
+function* carry(from: number, to: number, offset: number, count: number): Steps<number | Refusal> {
+  const bytes = yield* attempt(FS_CALLS.pread, from, count, offset);
+  return bytes instanceof Refusal ? bytes : yield* attempt(FS_CALLS.write, to, bytes);
 }

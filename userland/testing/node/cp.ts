@@ -11,8 +11,8 @@ import { absolute, closing, isSameFile, onPath, statusIfAny, symlink } from "./c
 import { checkBoolean, checkFunction, checkInteger, checkObject } from "./checks.ts";
 import { copy as copyFile } from "./copy_file.ts";
 import { listOpen, openForListing } from "./dir.ts";
-import { callError, coded, systemError } from "./errors.ts";
-import type { Context } from "./forms.ts";
+import { asText, callError, coded, systemError } from "./errors.ts";
+import { type Context, together } from "./forms.ts";
 import { makeWithParents } from "./mkdir.ts";
 import { checkPath, pathIfUrl } from "./paths.ts";
 import { fullMode, statsOf } from "./stats.ts";
@@ -44,7 +44,6 @@ const COMPLAINTS = {
     "EINVAL",
     22,
   ],
-  ERR_FS_EISDIR: ["Path is a directory", "EISDIR", 22],
 } as const;
 
 function complaint(kind: keyof typeof COMPLAINTS, path: string, message: string): Error {
@@ -58,6 +57,13 @@ function intoItself(src: string, dest: string, path = dest): Error {
     path,
     `cannot copy ${src} to a subdirectory of self ${dest}`,
   );
+}
+
+/** The sync form gives EINVAL's number. */
+function notCopied(path: string, { form }: Context): Error {
+  const message = `${path} is a directory (not copied)`;
+  const info = { message, path, syscall: "cp", errno: form === "sync" ? 22 : 21, code: "EISDIR" };
+  return systemError("ERR_FS_EISDIR", "Path is a directory", info);
 }
 
 function checkSettings(given: unknown = {}): Settings {
@@ -134,8 +140,10 @@ class Copier {
   /** Looks at both ends. Gives nothing if the filter leaves them out. */
   *#pair(src: string, dest: string): Steps<Pair | undefined> {
     if (this.settings.filter && !(yield* this.#isWanted(src, dest))) return undefined;
-    const source = yield* onPath(this.context, this.#look, src);
-    const target = yield* statusIfAny(this.context, this.#look, dest);
+    const [source, target] = (yield* together(this.context, [
+      onPath(this.context, this.#look, src),
+      statusIfAny(this.context, this.#look, dest),
+    ])) as [Status, Status?];
     if (target && isSameFile(source, target)) {
       throw complaint("ERR_FS_CP_EINVAL", dest, "src and dest cannot be the same");
     }
@@ -170,7 +178,7 @@ class Copier {
     switch (status.type) {
       case "dir":
         if (this.settings.recursive) return yield* this.#copyDirectory(pair, fullMode(status));
-        throw complaint("ERR_FS_EISDIR", src, `${src} is a directory (not copied)`);
+        throw notCopied(src, this.context);
       case "lnk":
         return yield* this.#copyLink(pair);
       case "sock":
@@ -209,8 +217,8 @@ class Copier {
   }
 
   *#copyEntries({ src, dest }: Pair, fd: number): Steps<void> {
-    for (const entry of yield* listOpen(this.context, src, fd)) {
-      const name = entry.name.toWellFormed();
+    for (const entry of yield* listOpen(fd)) {
+      const name = asText(entry.name);
       const pair = yield* this.#pair(posix.join(src, name), posix.join(dest, name));
       if (pair) yield* this.#copy(pair);
     }

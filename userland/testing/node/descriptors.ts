@@ -5,7 +5,6 @@ import type { Binding } from "../binding.ts";
 import { mapped, type Steps } from "../steps.ts";
 import * as calls from "./calls.ts";
 import { checkDescriptor, checkInteger, checkMode } from "./checks.ts";
-import { notImplemented } from "./errors.ts";
 import { checkFlags } from "./flags.ts";
 import type { Context } from "./forms.ts";
 import { checkPath } from "./paths.ts";
@@ -56,10 +55,10 @@ export function truncate(context: Context, path: unknown, length: unknown): Step
   return openAndTruncate(context, checkPath(path), length);
 }
 
-export function fsync(): Steps<void> {
-  throw notImplemented("fsync()");
+export function fsync(context: Context, fd: unknown): Steps<void> {
+  return calls.onDescriptor(FS_CALLS.fsync, kernelDescriptor(context, fd));
 }
 
-export function fdatasync(): Steps<void> {
-  throw notImplemented("fdatasync()");
+export function fdatasync(context: Context, fd: unknown): Steps<void> {
+  return calls.onDescriptor(FS_CALLS.fdatasync, kernelDescriptor(context, fd));
 }

@@ -4,11 +4,12 @@ import { posix } from "node:path";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { hostFs } from "../intercept/host.ts";
 import { attempt, Refusal, runLater, runNow, type Steps } from "../steps.ts";
+import { demand } from "./calls.ts";
 import { checkFunction, checkInteger, checkOptions, type Options, UINT32_MAX } from "./checks.ts";
 import { callError, coded } from "./errors.ts";
 import { callBack, type Context, contextOf } from "./forms.ts";
 import { checkPath, pathIfUrl } from "./paths.ts";
-import { direntOf, entriesOf, type Entry, openDirectory } from "./readdir.ts";
+import { direntOf, type Entry, openDirectory } from "./readdir.ts";
 
 export const HostDir = hostFs.Dir;
 
@@ -34,26 +35,23 @@ export function* openForListing(context: Context, path: string): Steps<number> {
   throw callError(fd, "opendir", context.form === "sync" ? undefined : path);
 }
 
-export function* listOpen(context: Context, path: string, fd: number): Steps<Entry[]> {
-  const entries = yield* entriesOf(context, path, fd);
-  if (entries instanceof Refusal) throw callError(entries, "readdir");
-  return entries;
+/** The next entries of an open directory: by default, all that are left. */
+export function listOpen(fd: number, count?: unknown): Steps<Entry[]> {
+  return demand(FS_CALLS.getdents, [fd, count], "readdir");
 }
 
 function closedError(): Error {
   return coded(Error, "ERR_DIR_CLOSED", "Directory handle was closed");
 }
 
-/** It lists the directory at the first read, and keeps the process that opened it. */
+/** An open directory, which keeps the process that opened it. */
 export class Dir {
   readonly #context: Context;
   readonly #fd: number;
   readonly #path: unknown;
   readonly #options: Options;
   #closed = false;
-  /** The directory's own entries, and how many of them have been taken into `#ready`. */
-  #entries: Entry[] | undefined;
-  #taken = 0;
+  /** Entries that have been read from the kernel, and not yet by the user. */
   #ready: { entry: Entry; parent: unknown }[] = [];
   /** Async work is done in turn: this is the last that was asked for, while any is left. */
   #busy: Promise<unknown> | undefined;
@@ -73,8 +71,7 @@ export class Dir {
     if (this.#closed) throw closedError();
     const { bufferSize = DEFAULT_BUFFER, encoding, recursive } = this.#options;
     if (this.#ready.length === 0) {
-      this.#entries ??= yield* listOpen(this.#context, checkPath(this.#path), this.#fd);
-      const batch = this.#entries.slice(this.#taken, this.#taken += bufferSize as number);
+      const batch = yield* listOpen(this.#fd, bufferSize);
       this.#ready = batch.map((entry) => ({ entry, parent: this.#path }));
     }
     const next = this.#ready.shift();
@@ -90,7 +87,7 @@ export class Dir {
     const context = contextOf(this.#context, "sync");
     const fd = yield* openForListing(context, parent);
     try {
-      for (const entry of yield* listOpen(context, parent, fd)) this.#ready.push({ entry, parent });
+      for (const entry of yield* listOpen(fd)) this.#ready.push({ entry, parent });
     } finally {
       yield* attempt(FS_CALLS.close, fd);
     }

@@ -1,6 +1,8 @@
 /** The errors of `node:fs`, worded as Node 20 words them. */
+import { Buffer } from "node:buffer";
 import { getSystemErrorMap, inspect } from "node:util";
 import { LINUX_ERRNO } from "../../../kernel/base/errno.ts";
+import { encode } from "../../../kernel/base/text.ts";
 import type { Refusal } from "../steps.ts";
 
 export type NodeError = NodeJS.ErrnoException & { dest?: string };
@@ -29,6 +31,11 @@ function errnoOf(code: string): Errno {
   };
 }
 
+/** A name in the kernel's spelling, read as UTF-8. What is not UTF-8 becomes U+FFFD. */
+export function asText(name: string): string {
+  return name.isWellFormed() ? name : Buffer.from(encode(name)).toString();
+}
+
 /** The error for a failed call. `why` is the kernel's refusal, or a code that libuv itself gives. */
 export function callError(
   why: Refusal | string,
@@ -39,8 +46,8 @@ export function callError(
   const code = typeof why === "string" ? why : why.code;
   const { errno, text } = errnoOf(code);
   let message = `${code}: ${text}, ${syscall}`;
-  if (path !== undefined) message += ` '${path.toWellFormed()}'`;
-  if (dest !== undefined) message += ` -> '${dest.toWellFormed()}'`;
+  if (path !== undefined) message += ` '${asText(path)}'`;
+  if (dest !== undefined) message += ` -> '${asText(dest)}'`;
 
   const error: NodeError = new Error(
     message,
@@ -49,8 +56,8 @@ export function callError(
   error.errno = errno;
   error.code = code;
   error.syscall = syscall;
-  if (path !== undefined) error.path = path.toWellFormed();
-  if (dest !== undefined) error.dest = dest.toWellFormed();
+  if (path !== undefined) error.path = asText(path);
+  if (dest !== undefined) error.dest = asText(dest);
   return error;
 }
 

@@ -6,6 +6,7 @@ import {
   O_EXCL,
   O_RDONLY,
   O_RDWR,
+  O_SYNC,
   O_TRUNC,
   O_WRONLY,
 } from "../../../fs/constants.ts";
@@ -13,7 +14,6 @@ import { hostFs } from "../intercept/host.ts";
 import { checkInteger, INT32_MAX } from "./checks.ts";
 import { wrongValue } from "./errors.ts";
 
-const O_SYNC = 0o4010000;
 const REPLACE = O_CREAT | O_TRUNC;
 const EXTEND = O_CREAT | O_APPEND;
 

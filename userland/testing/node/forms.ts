@@ -5,7 +5,7 @@
 import process from "node:process";
 import type { Proc } from "../../../machine/system.ts";
 import type { Binding } from "../binding.ts";
-import { runLater, runNow, type Steps } from "../steps.ts";
+import { awaiting, runLater, runNow, type Steps } from "../steps.ts";
 import { type Callback, checkFunction } from "./checks.ts";
 
 export type Form = "sync" | "callback" | "promise";
@@ -17,6 +17,9 @@ export interface Context extends Binding {
 
 export type Operation<T = unknown> = (context: Context, ...args: unknown[]) => Steps<T>;
 
+/** `fs` or `fs.promises`, while it is being put together. */
+export type Module = Record<string, unknown>;
+
 export function contextOf(binding: Binding, form: Form, caller?: Proc): Context {
   return {
     form,
@@ -24,6 +27,18 @@ export function contextOf(binding: Binding, form: Form, caller?: Proc): Context 
     locate: (path) => binding.locate(path),
     descriptorBase: binding.descriptorBase,
   };
+}
+
+/** Runs compounds side by side, or for a sync form in turn. The first failure is thrown at once. */
+export function* together<T>({ form }: Context, compounds: Steps<T>[]): Steps<T[]> {
+  if (form !== "sync") {
+    return yield* awaiting((caller) =>
+      Promise.all(compounds.map((steps) => runLater(caller, steps)))
+    );
+  }
+  const results: T[] = [];
+  for (const steps of compounds) results.push(yield* steps);
+  return results;
 }
 
 export function syncForm<T>(context: Context, operation: Operation<T>): (...args: unknown[]) => T {

@@ -4,7 +4,7 @@ import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { attempt, mapped, Refusal, type Steps } from "../steps.ts";
 import { onPath } from "./calls.ts";
 import { checkBoolean, checkMode, checkOptions, type Options } from "./checks.ts";
-import { callError } from "./errors.ts";
+import { asText, callError } from "./errors.ts";
 import type { Context } from "./forms.ts";
 import { checkPath, encodeName } from "./paths.ts";
 
@@ -49,7 +49,7 @@ export function* makeWithParents(
     const obstacle = yield* obstacleAt(context, next, refusal, wanted.length > 0);
     if (obstacle) throw callError(obstacle, "mkdir", context.form === "sync" ? path : next);
   }
-  return first?.toWellFormed();
+  return first && asText(first);
 }
 
 /** Why a failed mkdir ends the work. If a directory is there already, it does not. */
@@ -67,7 +67,7 @@ function* obstacleAt(
 
   const status = yield* attempt(FS_CALLS.stat, context.locate(path));
   const inTheWay = code === "EEXIST" && isAncestor;
-  if (status instanceof Refusal) return inTheWay && !sync ? refusal.as("ENOTDIR") : status;
+  if (status instanceof Refusal) return refusal.as(inTheWay && !sync ? "ENOTDIR" : status.code);
   if (status.type === "dir") return undefined;
   return refusal.as(inTheWay ? "ENOTDIR" : "EEXIST");
 }
@@ -77,6 +77,7 @@ function randomLetter(): string {
 }
 
 function* makeUnique(context: Context, prefix: string): Steps<string> {
+  if (prefix === "") throw callError("EINVAL", "mkdtemp", "XXXXX");
   for (let tries = 1;; tries++) {
     const path = prefix + Array.from({ length: 6 }, randomLetter).join("");
     const refusal = yield* attempt(FS_CALLS.mkdir, context.locate(path), 0o700);

@@ -5,6 +5,7 @@ import type { Binding } from "../binding.ts";
 import { hostFs } from "../intercept/host.ts";
 import { runLater, runNow } from "../steps.ts";
 import * as attributes from "./attributes.ts";
+import { openAsBlob } from "./blob.ts";
 import { checkFunction, toUnixTimestamp } from "./checks.ts";
 import { copyFile } from "./copy_file.ts";
 import { cp } from "./cp.ts";
@@ -17,10 +18,12 @@ import {
   callbackForm,
   type Context,
   contextOf,
+  type Module,
   type Operation,
   promiseForm,
   syncForm,
 } from "./forms.ts";
+import { addLaterFunctions } from "./later_functions.ts";
 import { mkdir, mkdtemp } from "./mkdir.ts";
 import * as names from "./names.ts";
 import { Dirent, readdir } from "./readdir.ts";
@@ -29,11 +32,12 @@ import { rm, rmdir } from "./rm.ts";
 import { Stats } from "./stats.ts";
 import { HostReadStream, HostWriteStream, streamClass } from "./streams.ts";
 import * as transfers from "./transfers.ts";
+import { watch, watchEvents } from "./watch.ts";
+import { pollingFunctions } from "./watch_file.ts";
 import * as whole from "./whole_file.ts";
 
 /** An operation, and how many required and optional arguments come before its callback. */
 type Row = readonly [operation: Operation, required: number, optional: number];
-type Module = Record<string, unknown>;
 
 const { constants } = hostFs;
 
@@ -86,7 +90,7 @@ const TRANSFERS = {
   read: ["bytesRead", "buffer"],
   readv: ["bytesRead", "buffers"],
   write: ["bytesWritten", "buffer"],
-  writev: ["bytesWritten", "buffers"],
+  writev: ["bytesWritten", "buffer"],
 } as const;
 
 function addRows(module: Module, sync: Context, later: Context): void {
@@ -147,6 +151,12 @@ function addStreams(module: Module): void {
     new (module.WriteStream as Maker)(path, options);
 }
 
+function addWatchers(module: Module, context: Context): void {
+  module.watch = watch.bind(undefined, context);
+  (module.promises as Module).watch = watchEvents.bind(undefined, context);
+  Object.assign(module, pollingFunctions(context));
+}
+
 function promisesOf(context: Context): Module {
   const promises: Module = {};
   for (const [name, [operation]] of Object.entries(ON_PATHS)) {
@@ -193,11 +203,14 @@ export function createNodeFs(binding: Binding): typeof fs {
     // Linux has no lchmod, and so Node has none there.
     lchmod: undefined,
     lchmodSync: undefined,
+    openAsBlob: (path: unknown, options: unknown) => openAsBlob(sync, path, options),
     _toUnixTimestamp: toUnixTimestamp,
   };
   addRows(module, sync, later);
   addTransfers(module, sync, later);
   addExists(module, sync, later);
   addStreams(module);
+  addWatchers(module, later);
+  addLaterFunctions(module, sync, later);
   return nameFunctions(module) as unknown as typeof fs;
 }

@@ -47,7 +47,6 @@ export function readlink(
   options: unknown,
 ): Steps<string | Buffer> {
   const { encoding } = checkOptions(options);
-  const checked = checkPath(path, context.form === "promise" ? "oldPath" : "path");
-  const target = calls.onPath(context, FS_CALLS.readlink, checked);
+  const target = calls.onPath(context, FS_CALLS.readlink, checkPath(path, "oldPath"));
   return mapped(target, (name) => encodeName(name, encoding));
 }

@@ -7,7 +7,7 @@ import { Buffer } from "node:buffer";
 import { fileURLToPath } from "node:url";
 import { types } from "node:util";
 import { decode, encode } from "../../../kernel/base/text.ts";
-import { wrongType, wrongValue } from "./errors.ts";
+import { asText, wrongType, wrongValue } from "./errors.ts";
 
 /** A URL of any realm or library. One from the legacy `url.parse` is not. */
 function isUrl(value: unknown): value is URL {
@@ -34,9 +34,7 @@ export function checkPath(value: unknown, name = "path"): string {
 
 /** A name from the kernel, in the encoding that the user asked for. */
 export function encodeName(name: string, encoding: unknown): string | Buffer {
-  if (!encoding || encoding === "utf8") {
-    if (name.isWellFormed()) return name;
-  }
+  if (!encoding || encoding === "utf8") return asText(name);
   const bytes = Buffer.from(encode(name));
-  return encoding === "buffer" ? bytes : bytes.toString((encoding || "utf8") as BufferEncoding);
+  return encoding === "buffer" ? bytes : bytes.toString(encoding as BufferEncoding);
 }

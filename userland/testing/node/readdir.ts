@@ -41,23 +41,17 @@ export function openDirectory(context: Context, path: string): Steps<number | Re
   return attempt(FS_CALLS.open, context.locate(path), flags);
 }
 
-export function* entriesOf(context: Context, path: string, _fd: number): Steps<Entry[] | Refusal> {
-  const names = yield* attempt(FS_CALLS.readdir, context.locate(path));
-  if (names instanceof Refusal) return names;
-  const entries: Entry[] = [];
-  for (const name of names) {
-    const status = yield* attempt(FS_CALLS.lstat, context.locate(`${path}/${name}`));
-    entries.push({ name, type: status instanceof Refusal ? "reg" : status.type });
-  }
+/** A directory's entries, in the order of their bytes. */
+export function* tryScan(context: Context, path: string): Steps<Entry[] | Refusal> {
+  const fd = yield* openDirectory(context, path);
+  if (fd instanceof Refusal) return fd;
+  const entries = yield* attempt(FS_CALLS.getdents, fd);
+  yield* attempt(FS_CALLS.close, fd);
   return entries;
 }
 
-/** A directory's entries, in the order of their bytes. */
 export function* scan(context: Context, path: string): Steps<Entry[]> {
-  const fd = yield* openDirectory(context, path);
-  if (fd instanceof Refusal) throw callError(fd, "scandir", path);
-  const entries = yield* entriesOf(context, path, fd);
-  yield* attempt(FS_CALLS.close, fd);
+  const entries = yield* tryScan(context, path);
   if (entries instanceof Refusal) throw callError(entries, "scandir", path);
   return entries;
 }

@@ -8,7 +8,7 @@ import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { attempt, mapped, Refusal, type Steps } from "../steps.ts";
 import { absolute, onPath } from "./calls.ts";
 import { checkOptions } from "./checks.ts";
-import { callError } from "./errors.ts";
+import { asText, callError } from "./errors.ts";
 import type { Context } from "./forms.ts";
 import { checkPath, encodeName, pathIfUrl } from "./paths.ts";
 
@@ -50,7 +50,7 @@ function* resolveByLstat(context: Context, path: string): Steps<string> {
     const link = `${dev}:${ino}`;
     if (!targets.has(link)) {
       yield* onPath(context, FS_CALLS.stat, resolved);
-      targets.set(link, (yield* onPath(context, FS_CALLS.readlink, resolved)).toWellFormed());
+      targets.set(link, asText(yield* onPath(context, FS_CALLS.readlink, resolved)));
     }
     left = components(posix.resolve(`${parent}/`, targets.get(link)!, ...left));
     resolved = "";

@@ -3,7 +3,7 @@
  * form then takes its entries in turn; the others start on all of them at once.
  */
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
-import { attempt, awaiting, Refusal, runLater, type Steps } from "../steps.ts";
+import { attempt, awaiting, Refusal, type Steps } from "../steps.ts";
 import { onPath, statusIfAny } from "./calls.ts";
 import {
   checkBoolean,
@@ -14,7 +14,7 @@ import {
   UINT32_MAX,
 } from "./checks.ts";
 import { callError, codeOf, systemError } from "./errors.ts";
-import type { Context } from "./forms.ts";
+import { type Context, together } from "./forms.ts";
 import { checkPath } from "./paths.ts";
 import { scan } from "./readdir.ts";
 
@@ -138,20 +138,11 @@ function* removeDirectory(removal: Removal, path: string, unlinkError?: Error): 
     throw sync && unlinkError || callError(refusal, "rmdir", path);
   }
   try {
-    yield* removeEntries(removal, path);
+    const entries = yield* scan(context, path);
+    yield* together(context, entries.map(({ name }) => remove(removal, `${path}/${name}`)));
     const last = yield* insist(removal, "rmdir", path);
     if (last) throw callError(last, "rmdir", path);
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw error;
   }
-}
-
-function* removeEntries(removal: Removal, path: string): Steps<void> {
-  const entries = yield* scan(removal.context, path);
-  if (removal.context.form === "sync") {
-    for (const { name } of entries) yield* removeOnce(removal, `${path}/${name}`);
-    return;
-  }
-  const each = entries.map(({ name }) => removePatiently(removal, `${path}/${name}`));
-  yield* awaiting((caller) => Promise.all(each.map((steps) => runLater(caller, steps))));
 }

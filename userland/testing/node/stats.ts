@@ -13,7 +13,7 @@ const NFS_MAGIC = 0x6969;
 /** What a filesystem with no limit says that it has free, in blocks and in inodes. */
 const PLENTY = 2 ** 32;
 
-/** Later runtimes make the four dates when they are asked for. */
+/** Later runtimes make the four dates when they are asked for. Deno's are wrong before 1970. */
 const DATES_ARE_LAZY = "atime" in Stats.prototype;
 
 export function fullMode({ type, mode }: Status): number {
@@ -28,9 +28,11 @@ function packedDevice(device: number): number {
   return (minor & 0xff) + major * 2 ** 8 + (minor >>> 8) * 2 ** 20;
 }
 
-export function toMilliseconds(timeNs: number): number {
-  const seconds = Math.floor(timeNs / 1e9);
-  return seconds * 1e3 + (timeNs - seconds * 1e9) / 1e6;
+/** With the rounding of Node's own sum of seconds and nanoseconds. */
+function toMilliseconds(timeNs: bigint): number {
+  const rest = Number(timeNs % 1_000_000_000n);
+  const seconds = Number(timeNs / 1_000_000_000n);
+  return rest < 0 ? (seconds - 1) * 1e3 + (rest + 1e9) / 1e6 : seconds * 1e3 + rest / 1e6;
 }
 
 function addDates(stats: fs.StatsBase<number | bigint>): void {
@@ -51,12 +53,12 @@ function NumberStats(this: fs.Stats, status: Status): void {
   this.blksize = BLOCK_SIZE;
   this.ino = status.ino;
   this.size = status.size;
-  this.blocks = status.blocks * 8;
-  this.atimeMs = toMilliseconds(status.atimeNs);
-  this.mtimeMs = toMilliseconds(status.mtimeNs);
-  this.ctimeMs = toMilliseconds(status.ctimeNs);
-  this.birthtimeMs = toMilliseconds(status.ctimeNs);
-  if (!DATES_ARE_LAZY) addDates(this);
+  this.blocks = status.blocks512;
+  this.atimeMs = toMilliseconds(status.atimeEpochNs);
+  this.mtimeMs = toMilliseconds(status.mtimeEpochNs);
+  this.ctimeMs = toMilliseconds(status.ctimeEpochNs);
+  this.birthtimeMs = toMilliseconds(status.birthtimeEpochNs);
+  if (!DATES_ARE_LAZY || this.atimeMs < 0 || this.mtimeMs < 0) addDates(this);
 }
 NumberStats.prototype = Stats.prototype;
 
@@ -117,8 +119,8 @@ export type AnyStats = fs.Stats | fs.BigIntStats;
 export function statsOf(status: Status, bigint: boolean): AnyStats {
   const stats = new makeStats(status);
   if (!bigint) return stats;
-  const timesNs = [status.atimeNs, status.mtimeNs, status.ctimeNs, status.ctimeNs];
-  return new BigIntStats(stats, timesNs.map((ns) => BigInt(Math.round(ns)))) as unknown as AnyStats;
+  const timesNs = TIMES.map((name) => status[`${name}EpochNs`]);
+  return new BigIntStats(stats, timesNs) as unknown as AnyStats;
 }
 
 /** What `watchFile` shows for a file that is not there. */

@@ -1,6 +1,7 @@
 /** `read`, `write`, `readv` and `writev`, in each of the ways that their arguments may be given. */
 import { Buffer } from "node:buffer";
-import type { Steps } from "../steps.ts";
+import { FS_CALLS } from "../../../machine/calls/fs.ts";
+import { attempt, Refusal, type Steps } from "../steps.ts";
 import * as calls from "./calls.ts";
 import {
   bytesOf,
@@ -11,7 +12,6 @@ import {
   notData,
   type Options,
 } from "./checks.ts";
-import { kernelDescriptor } from "./descriptors.ts";
 import { callError, outOfRange, wrongType, wrongValue } from "./errors.ts";
 import type { Context } from "./forms.ts";
 
@@ -23,45 +23,62 @@ export type Transfer = (context: Context, fd: unknown, args: unknown[]) => Steps
 
 const DEFAULT_READ = 16384;
 const IOV_MAX = 1024;
-const INT64_MAX = 2n ** 63n - 1n;
 
 // deno-lint-ignore require-yield
 function* nothingMoved(data: unknown): Steps<Moved> {
   return [0, data];
 }
 
+/** As `kernelDescriptor`, but Node words the errors of these four functions a little otherwise. */
+function checkedDescriptor(context: Context, fd: unknown): number {
+  return checkInteger("fd", fd, 0, INT32_MAX) - context.descriptorBase;
+}
+
 function checkReadOptions(value: unknown): Options {
-  return value === undefined || value === null ? {} : checkObject("options", value);
+  return value === null ? {} : checkObject("options", value);
+}
+
+/** The options of a `read` that has them in place of an offset, a length and a position. */
+function readOptions({ form }: Context, args: unknown[]): Options | undefined {
+  const [first, second] = args;
+  const takesBufferFromOptions = form === "promise" || (form === "callback" && args.length <= 1);
+  if (takesBufferFromOptions && !ArrayBuffer.isView(first)) {
+    const { buffer = Buffer.alloc(DEFAULT_READ), ...rest } = checkReadOptions(first ?? null);
+    return { ...rest, buffer };
+  }
+  const buffer = checkView("buffer", first);
+  const isObject = typeof second === "object";
+  switch (form) {
+    case "sync":
+      return args.length <= 2 || isObject
+        ? { ...checkReadOptions(second ?? null), buffer }
+        : undefined;
+    case "callback":
+      if (args.length > 2) return undefined;
+      return args.length === 1 ? { buffer } : { ...checkReadOptions(second), buffer };
+    case "promise":
+      return isObject && second !== null ? { ...second, buffer } : undefined;
+  }
 }
 
 /** Brings every way of calling `read` to the longest: buffer, offset, length and position. */
-function readArguments({ form }: Context, args: unknown[]): unknown[] {
-  let [buffer, given] = args;
-  const bufferInOptions = form === "promise" || (form === "callback" && args.length <= 1);
-  if (bufferInOptions && !ArrayBuffer.isView(buffer)) {
-    given = checkReadOptions(buffer);
-    ({ buffer = Buffer.alloc(DEFAULT_READ) } = given as Options);
-  } else if (form === "promise") {
-    if (typeof given !== "object" || given === null) return args;
-  } else if (args.length > 2 && (form === "callback" || typeof given !== "object")) {
-    return args;
-  }
-  const { byteLength } = checkView("buffer", buffer);
-  const { offset = 0, length = byteLength - (offset as number), position } = checkReadOptions(
-    given,
-  );
+function readArguments(context: Context, args: unknown[]): unknown[] {
+  const options = readOptions(context, args);
+  if (options === undefined) return args;
+  const { byteLength } = checkView("buffer", options.buffer);
+  const { buffer, offset = 0, length = byteLength - (offset as number), position } = options;
+  if (context.form === "sync") checkInteger("offset", offset, 0);
   return [buffer, offset, length, position];
 }
 
-function checkPosition(position: unknown, length: number): number {
+function checkPosition(position: unknown): number {
   if (position === undefined || position === null) return -1;
   if (typeof position === "number") return checkInteger("position", position, -1);
   if (typeof position !== "bigint") {
     throw wrongType("position", "of type bigint or integer", position);
   }
-  const most = INT64_MAX - BigInt(length);
-  if (position < -1n || position > most) {
-    throw outOfRange("position", `>= -1 && <= ${most}`, position);
+  if (BigInt.asIntN(64, position) !== position) {
+    throw outOfRange("position", `>= ${-(2n ** 63n)} && <= ${2n ** 63n - 1n}`, position);
   }
   return Number(position);
 }
@@ -72,7 +89,7 @@ function positionIfWhole(position: unknown): number {
 }
 
 export function read(context: Context, fd: unknown, args: unknown[]): Steps<Moved> {
-  const descriptor = kernelDescriptor(context, fd);
+  const descriptor = checkedDescriptor(context, fd);
   const [buffer, offset, count, position] = readArguments(context, args);
   const view = checkView("buffer", buffer);
   const start = checkInteger("offset", offset ?? 0, 0);
@@ -83,9 +100,7 @@ export function read(context: Context, fd: unknown, args: unknown[]): Steps<Move
   if (view.byteLength === 0) throw wrongValue("buffer", "is empty and cannot be written", view);
   if (length < 0) throw outOfRange("length", ">= 0", length);
   if (length > room) throw outOfRange("length", `<= ${room}`, length);
-  const at = context.form === "promise"
-    ? positionIfWhole(position)
-    : checkPosition(position, length);
+  const at = context.form === "promise" ? positionIfWhole(position) : checkPosition(position);
   return readInto(descriptor, bytesOf(view, start, length), at, view);
 }
 
@@ -106,7 +121,7 @@ function encodeText(text: string, encoding: unknown): Buffer {
 }
 
 export function write(context: Context, fd: unknown, args: unknown[]): Steps<Moved> {
-  const descriptor = kernelDescriptor(context, fd);
+  const descriptor = checkedDescriptor(context, fd);
   const [data] = args;
   if (context.form === "promise" && (data as ArrayBufferView)?.byteLength === 0) {
     return nothingMoved(data);
@@ -136,22 +151,18 @@ function checkViews(value: unknown): Uint8Array[] {
 }
 
 export function readv(context: Context, fd: unknown, [buffers, position]: unknown[]): Steps<Moved> {
-  const descriptor = kernelDescriptor(context, fd);
+  const descriptor = checkedDescriptor(context, fd);
   return scatter(descriptor, checkViews(buffers), positionIfWhole(position), buffers);
 }
 
-/** One read, dealt out among the buffers. */
 function* scatter(fd: number, parts: Uint8Array[], position: number, data: unknown): Steps<Moved> {
   if (parts.length === 0) throw callError("EINVAL", "read");
+  if (parts.length === 1) return yield* readInto(fd, parts[0], position, data);
   const used = parts.slice(0, IOV_MAX);
-  const room = used.reduce((sum, part) => sum + part.length, 0);
-  const bytes = yield* calls.read(fd, new Uint8Array(room), position);
-  let dealt = 0;
-  for (const part of used) {
-    part.set(bytes.subarray(dealt, dealt + part.length));
-    dealt += part.length;
-  }
-  return [bytes.length, data];
+  const filled = position < 0
+    ? yield* calls.demand(FS_CALLS.readv, [fd, used], "read")
+    : yield* calls.demand(FS_CALLS.preadv, [fd, used, position], "read");
+  return [filled.reduce((sum, part) => sum + part.length, 0), data];
 }
 
 export function writev(
@@ -161,5 +172,30 @@ export function writev(
 ): Steps<Moved> {
   const parts = checkViews(buffers);
   if (parts.length === 0) return nothingMoved(buffers);
-  return writeFrom(kernelDescriptor(context, fd), Buffer.concat(parts), position, buffers);
+  const descriptor = checkedDescriptor(context, fd);
+  if (parts.length === 1) return writeFrom(descriptor, parts[0], position, buffers);
+  return gather(descriptor, parts, positionIfWhole(position), buffers);
+}
+
+/** What is left of `parts` once `count` bytes have been written. */
+function beyond(parts: Uint8Array[], count: number): Uint8Array[] {
+  let whole = 0;
+  while (whole < parts.length && count >= parts[whole].length) count -= parts[whole++].length;
+  return parts.slice(whole).map((part, i) => i === 0 ? part.subarray(count) : part);
+}
+
+/** Like a single write, it goes on after a short one, and fails only if nothing was written. */
+function* gather(fd: number, parts: Uint8Array[], position: number, data: unknown): Steps<Moved> {
+  let total = 0;
+  for (let left = parts; left.length > 0;) {
+    const used = left.slice(0, IOV_MAX);
+    const written = position < 0
+      ? yield* attempt(FS_CALLS.writev, fd, used)
+      : yield* attempt(FS_CALLS.pwritev, fd, used, position + total);
+    if (written instanceof Refusal && total === 0) throw callError(written, "write");
+    if (written instanceof Refusal || written === 0) break;
+    total += written;
+    left = beyond(left, written);
+  }
+  return [total, data];
 }

@@ -12,10 +12,10 @@ import {
   isDescriptor,
   notData,
 } from "./checks.ts";
-import { fsync, kernelDescriptor } from "./descriptors.ts";
-import { coded, stopIfAborted } from "./errors.ts";
+import { kernelDescriptor } from "./descriptors.ts";
+import { coded, type NodeError, stopIfAborted, wrongType } from "./errors.ts";
 import { checkFlags } from "./flags.ts";
-import type { Context } from "./forms.ts";
+import type { Context, Form } from "./forms.ts";
 import { checkPath } from "./paths.ts";
 
 /** The most that an async form moves at once, so that it can be aborted in between. */
@@ -61,7 +61,29 @@ export function readFile(context: Context, file: unknown, given: unknown): Steps
   const flag = context.form === "promise" ? options.flag || "r" : options.flag;
   if (context.form === "callback" && !isDescriptor(file)) checkFlags(flag, "options.flag");
   const target = checkTarget(context, file, flag);
+  if (context.form === "callback" && typeof target === "number") {
+    return readHeedlessly(context, target, encoding, signal);
+  }
   return withTarget(context, target, signal, (fd) => readAll(context, fd, encoding, signal));
+}
+
+/**
+ * Given a descriptor, the callback form of Node 20 loses its errors. A failed read gives an empty
+ * file, and a failed fstat trips over the buffers that it has yet to make.
+ */
+function* readHeedlessly(
+  context: Context,
+  fd: number,
+  encoding: BufferEncoding | undefined,
+  signal: AbortSignal | undefined,
+): Steps<string | Buffer> {
+  try {
+    return yield* readAll(context, fd, encoding, signal);
+  } catch (error) {
+    const { syscall } = error as NodeError;
+    if (syscall === "read") return encoding ? "" : Buffer.alloc(0);
+    throw syscall === "fstat" ? wrongType("list", "an instance of Array", null) : error;
+  }
 }
 
 function* readAll(
@@ -81,13 +103,15 @@ function* readAll(
     throw coded(RangeError, "ERR_FS_FILE_TOO_LARGE", `File size (${size}) is greater than 2 GiB`);
   }
   const bytes = size > 0
-    ? yield* readSized(fd, size, form === "sync" ? size : ASYNC_PIECE, signal)
+    ? yield* readSized(form, fd, size, signal)
     : yield* readToEnd(fd, form === "sync" ? SYNC_GUESS : ASYNC_GUESS, signal);
   return encoding ? bytes.toString(encoding) : bytes;
 }
 
-function* readSized(fd: number, size: number, piece: number, signal?: AbortSignal): Steps<Buffer> {
-  const whole = Buffer.allocUnsafe(size);
+function* readSized(form: Form, fd: number, size: number, signal?: AbortSignal): Steps<Buffer> {
+  // Only the sync form may give a piece of Node's shared pool.
+  const whole = form === "sync" ? Buffer.allocUnsafe(size) : Buffer.allocUnsafeSlow(size);
+  const piece = form === "sync" ? size : ASYNC_PIECE;
   let filled = 0;
   while (filled < size) {
     stopIfAborted(signal);
@@ -159,7 +183,7 @@ function* writeAll({ form }: Context, fd: number, job: Job): Steps<void> {
   if (!(contents instanceof Uint8Array)) yield* writeChunks(fd, contents, job);
   else if (form === "callback" && contents.length === 0) yield* calls.write(fd, contents);
   else yield* writeBytes(fd, contents, form === "promise" ? ASYNC_PIECE : Infinity, signal);
-  if (job.flush) yield* fsync();
+  if (job.flush) yield* calls.onDescriptor(FS_CALLS.fsync, fd);
 }
 
 function* writeBytes(
