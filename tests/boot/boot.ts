@@ -1,20 +1,31 @@
-// Boots Linux under QEMU on an image that a user other than root built: deno task test:boot
-//
-// It needs an x86-64 host with qemu-system-x86_64, a static busybox and a kernel. On Debian:
-//
-//   apt-get install qemu-system-x86 busybox-static linux-image-amd64
-//
-// KERNLET_KERNEL names the kernel (default: the last /boot/vmlinuz-*), and KERNLET_BUSYBOX names
-// busybox (default: /bin/busybox). To get a kernel without installing it, fetch the package that
-// linux-image-amd64 depends on with apt-get download, and unpack it with dpkg -x.
+// Linux boots what we write, and unpacks an initramfs as we do. qemu.ts says what this needs.
+import { Buffer } from "node:buffer";
 import { spawnSync } from "node:child_process";
 import * as host from "node:fs";
-import { assert, assertEquals, assertNotEquals, assertStringIncludes } from "@std/assert";
+import { gzipSync } from "node:zlib";
+import {
+  assertEquals,
+  assertGreater,
+  assertMatch,
+  assertNotEquals,
+  assertStringIncludes,
+} from "@std/assert";
 import { join } from "@std/path";
-import { DENO_RUN, inScratch, ROOT } from "../support.ts";
+import { DENO_RUN, inScratch, kernlet, ROOT } from "../support.ts";
+import {
+  cpio,
+  cpioEntries,
+  dir,
+  fifo,
+  file,
+  type Item,
+  node,
+  symlink,
+} from "../userland/image/craft.ts";
+import { Dice } from "../userland/image/fuzz/dice.ts";
+import { boot, bootFile, BUSYBOX } from "./qemu.ts";
 
 const NOBODY = 65534;
-const BOOT_MS_MAX = 240_000;
 
 // Linux has a /dev/console of its own, 0600 root:root. Another mode and group show ours in use.
 const TABLE = `/dev          d 755  0 0
@@ -27,24 +38,16 @@ const TABLE = `/dev          d 755  0 0
 const INIT = `#!/bin/sh
 exec >/dev/console 2>&1
 echo "hello from /init, pid $$"
-busybox stat -c '%n %A %h %u:%g %t,%T' /dev/console /dev/pipe /bin/busybox /init
+busybox stat -c '%n %A %h %u:%g %t,%T' / /dev/console /dev/pipe /bin/busybox /init
 echo "zeros: $(busybox head -c 5 /dev/zero | busybox wc -c)"
 busybox poweroff -f
 `;
-
-function findKernel(): string {
-  const names = host.existsSync("/boot") ? host.readdirSync("/boot").sort() : [];
-  const installed = names.findLast((name) => name.startsWith("vmlinuz-"));
-  const kernel = Deno.env.get("KERNLET_KERNEL") ?? (installed && join("/boot", installed));
-  assert(kernel, "There is no kernel: install linux-image-amd64, or set KERNLET_KERNEL");
-  return kernel;
-}
 
 /** Builds with a copy of the command, since another user may not be able to reach the checkout. */
 function build(folder: string): string {
   const at = (path: string): string => join(folder, path);
   host.mkdirSync(at("root/bin"), { recursive: true });
-  host.copyFileSync(Deno.env.get("KERNLET_BUSYBOX") ?? "/bin/busybox", at("root/bin/busybox"));
+  host.copyFileSync(BUSYBOX, at("root/bin/busybox"));
   host.linkSync(at("root/bin/busybox"), at("root/bin/sh"));
   host.writeFileSync(at("root/init"), INIT);
   host.writeFileSync(at("table"), TABLE);
@@ -71,14 +74,8 @@ function build(folder: string): string {
 
 Deno.test("an image built without root boots, and /init prints through its /dev/console", () =>
   inScratch((folder) => {
-    // deno-fmt-ignore
-    const { error, stdout, stderr } = spawnSync("qemu-system-x86_64", [
-      "-kernel", findKernel(), "-initrd", build(folder), "-append", "console=ttyS0 quiet panic=-1",
-      "-m", "256", "-nodefaults", "-nic", "none", "-display", "none", "-serial", "stdio", "-no-reboot",
-    ], { encoding: "utf8", timeout: BOOT_MS_MAX });
-    assert(!error, `QEMU did not run to its end: ${error?.message}`);
-    const screen = (stdout + stderr).replaceAll("\r", "");
-    console.log(screen);
+    const screen = boot(build(folder));
+    assertMatch(screen, /^\/ drwxr-xr-x \d+ 0:0 /m);
     for (
       const line of [
         "hello from /init, pid 1\n",
@@ -89,4 +86,103 @@ Deno.test("an image built without root boots, and /init prints through its /dev/
         "zeros: 5\n",
       ]
     ) assertStringIncludes(screen, line);
+  }));
+
+/** Debian's /init calls this in place of its own, once udev is up and its modules are loaded. */
+const MOUNT_SCRIPT = `mountroot() {
+  echo "the root is $(stat -c '%a %u:%g' /)"
+  modprobe ext4 && echo "modules load"
+  dmesg | grep "found in initrd"
+  poweroff -f
+}
+`;
+
+/** An ACPI table with nothing in it. Linux finds it as it finds microcode, and says so. */
+function emptyTable(): Buffer {
+  const table = Buffer.alloc(36);
+  table.write("SSDT\x24\0\0\0\x02\0KERNLTEMPTY   \x01");
+  table[9] = -table.reduce((sum, byte) => sum + byte) & 0xff;
+  return table;
+}
+
+const DEBIAN_INITRD = bootFile("KERNLET_INITRD", "initrd.img-");
+
+Deno.test(
+  "Debian's initrd boots with a file added",
+  { ignore: !DEBIAN_INITRD },
+  () =>
+    inScratch(async (cwd) => {
+      const early = cpio(
+        ...["kernel", "kernel/firmware", "kernel/firmware/acpi"].map((name) => dir(name)),
+        file("kernel/firmware/acpi/empty.aml", emptyTable()),
+      );
+      const initrd = join(cwd, "initrd.img");
+      host.writeFileSync(initrd, Buffer.concat([early, host.readFileSync(DEBIAN_INITRD!)]));
+      host.writeFileSync(join(cwd, "script"), MOUNT_SCRIPT);
+      const line =
+        "image --archive initrd.img --cpio-list - --strict --format cpio.gz -o initrd.img";
+      const stdin = "file /scripts/added script 644 0 0";
+      assertEquals(await kernlet(line.split(" "), { cwd, stdin }), {
+        code: 0,
+        stdout: "",
+        stderr: "",
+      });
+
+      const screen = boot(initrd, "boot=added");
+      assertStringIncludes(screen, "the root is 755 0:0\nmodules load\n");
+      assertStringIncludes(screen, "found in initrd [kernel/firmware/acpi/empty.aml]");
+    }),
+);
+
+const SHOW_TREES = `#!/busybox sh
+/busybox find /t -mindepth 2 | /busybox sort | /busybox xargs /busybox stat -c '@ %N %A %h %u %T %Y'
+/busybox find /t -type f | /busybox sort | /busybox xargs /busybox md5sum | /busybox sed 's/^/@ /'
+/busybox poweroff -f
+`;
+
+/**
+ * Entries that fight over three names in `top`. Hard links come together: Linux links to whatever
+ * has the first name by then, and would wait for ever to write to a FIFO.
+ */
+function clashes(dice: Dice, top: string): Item[] {
+  const at = dice.below(3);
+  const [name, other] = [at, at + 1].map((i) => `${top}/${"abca"[i]}`);
+  const own = { owner: dice.below(9), mtime: 1000 + dice.below(9000) };
+  const linked = { ...own, ino: dice.below(2 ** 31), nlink: 2 };
+  return dice.pick([
+    [dir(name, dice.below(0o2000), own)],
+    [dir(name, 0o750, own), file(`${name}/inside`, "", own)],
+    [file(name, "", linked), file(other, "linked", linked)],
+    [file(name, "linked", linked), file(other, "", linked)],
+    [file(name, `${own.mtime}`, own)],
+    [symlink(name, dice.pick([..."abc"]), own)],
+    [node(name, 1 + dice.below(3), dice.below(0o1000), own)],
+    [fifo(name, own)],
+    [{ name, mode: 0 }],
+  ]);
+}
+
+Deno.test("archives that clash are merged to what Linux makes of them", () =>
+  inScratch(async (cwd) => {
+    const dice = new Dice(1);
+    const tops = Array.from({ length: 400 }, (_, i) => `t/${i}`);
+    const program = { mode: 0o100755 };
+    const base = cpio(
+      file("busybox", host.readFileSync(BUSYBOX), program),
+      file("init", SHOW_TREES, program),
+      ...["t", ...tops].map((name) => dir(name)),
+    );
+    const part = () => tops.flatMap((top) => dice.some(3, () => clashes(dice, top)).flat());
+    const parts = [base, cpioEntries(...part()), cpio(...part()), gzipSync(cpio(...part()))];
+    host.writeFileSync(join(cwd, "theirs"), Buffer.concat(parts));
+    const { code, stderr } = await kernlet(["image", "--archive", "theirs", "-o", "ours.cpio"], {
+      cwd,
+    });
+    assertEquals(code, 0, stderr);
+
+    const [theirs, ours] = ["theirs", "ours.cpio"].map((name) =>
+      boot(join(cwd, name)).match(/@ .*/g)
+    );
+    assertGreater(theirs!.length, 2 * tops.length);
+    assertEquals(ours, theirs);
   }));

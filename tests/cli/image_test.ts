@@ -1,13 +1,16 @@
 // kernlet image, and the host's side of an image.
+import { Buffer } from "node:buffer";
+import { spawnSync } from "node:child_process";
 import * as host from "node:fs";
-import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertStringIncludes, assertThrows } from "@std/assert";
 import { join } from "@std/path";
 import { InputError } from "@kernlet/kernlet";
 import { writeArchive } from "@kernlet/kernlet/fs";
 import { loadDirectory } from "../../cli/image/directory.ts";
 import { writeWhole } from "../../cli/output.ts";
-import { emptyFs, lineOf, linesOf, opened, pathsOf, run } from "../userland/image/support.ts";
-import { inScratch, kernlet, ROOT } from "../support.ts";
+import { cpio, file, tar, withBootconfig } from "../userland/image/craft.ts";
+import { emptyFs, has, lineOf, linesOf, opened, pathsOf, run } from "../userland/image/support.ts";
+import { DENO_RUN, inScratch, kernlet, ROOT } from "../support.ts";
 
 interface Project {
   at(path: string): string;
@@ -137,6 +140,7 @@ Deno.test("bad usage or input names its cause, and leaves every file as it was",
       ["--root secret -o a.tar", `"secret": it is not a directory`],
       ["--table table --table-dialect yocto -o a.tar", "need one of buildroot"],
       ["--table table -o table --format tar", "is an input"],
+      ["--layer a.tar -o a.tar", "is an input"],
       ["--table table -o -", "needs --format"],
       ["--table table -o new.tar/ --format tar", "not an ordinary file"],
       ["--root root --table-dialect genext2fs -o a.tar", "needs a --table"],
@@ -235,3 +239,95 @@ Deno.test("the output never replaces a file that goes into the image", () =>
     const left = ["secret", "root/bin/tool"].map((path) => host.readFileSync(at(path), "utf8"));
     assertEquals(left, ["secret\n", "tool\n"]);
   }));
+
+Deno.test("layers and archives are applied in the order given", () =>
+  inProject(async ({ at, image }) => {
+    host.writeFileSync(at("base"), tar(file("a"), file("b")));
+    host.writeFileSync(at("upper"), tar(file(".wh.a")));
+    const names = async (line: string) => (await image(`${line} -l`)).stdout.match(/\/.*/g);
+    assertEquals(await names("--archive base --layer=upper"), ["/b"]);
+    assertEquals(await names("--layer upper --archive base"), ["/a", "/b"]);
+  }));
+
+Deno.test("an initrd that is edited ends in its bootconfig, and tar says that it cannot", () =>
+  inProject(async ({ at, image }) => {
+    const text = "kernel.loglevel = 7\n";
+    host.writeFileSync(at("initrd"), withBootconfig(cpio(file("init")), text));
+    host.writeFileSync(at("plain"), cpio(file("init")));
+    await image("--archive plain --table table -o plain.cpio.gz");
+    assertEquals((await image("--archive initrd --table table --strict -o a.cpio.gz")).code, 0);
+    const wanted = withBootconfig(host.readFileSync(at("plain.cpio.gz")), text);
+    assertEquals(host.readFileSync(at("a.cpio.gz")), wanted);
+    const { stderr } = await image("--archive initrd --archive initrd -o a.tar");
+    assertStringIncludes(
+      stderr,
+      "replaces an earlier one\na.tar: warning: tar cannot hold the boot",
+    );
+  }));
+
+const FAKEROOT = { ignore: !has("fakeroot", "fakeroot") || !has("node", "v") };
+
+Deno.test(
+  "what fakeroot pretends is stored or remarked on, under Deno and Node",
+  FAKEROOT,
+  () =>
+    inProject(({ at }) => {
+      const bundle = [
+        "bundle",
+        ...DENO_RUN.slice(1),
+        "-o",
+        at("cli.mjs"),
+        join(ROOT, "cli/mod.ts"),
+      ];
+      run(Deno.execPath(), bundle);
+      host.writeFileSync(
+        at("main.mjs"),
+        `(await import("./cli.mjs")).main(process.argv.slice(2));`,
+      );
+      const script =
+        `cd root; rm -f 'a b'; mknod -m 640 'a b' b 259 70000; chmod 500 bin; chown 33 init
+      cd ..; "$@" main.mjs image --root root --list`;
+      const under = (...runtime: string[]) =>
+        run("fakeroot", ["sh", "-ec", script, "sh", ...runtime], at("."));
+      for (const runtime of [["node"], [Deno.execPath(), "run", "-A", "--no-config"]]) {
+        const { stdout, stderr } = under(...runtime);
+        assertMatch(String(stdout), /^brw-r----- 1 root root 259, 70000 .* \/a b\ndr-x------ /);
+        assertStringIncludes(stderr, `"/init" loses the owner that it has under fakeroot`);
+      }
+      const node = String(run("node", ["-p", "process.execPath"]).stdout).trim();
+      assertStringIncludes(under("env", "PATH=/absent", node).stderr, "cannot see what fakeroot");
+    }),
+);
+
+/** Only root may run setcap. */
+const SETCAP = { ignore: Deno.uid() !== 0 || !spawnSync("setcap").pid };
+
+Deno.test(
+  "the host's capabilities are kept, or are said to be unread",
+  SETCAP,
+  () =>
+    inProject(async ({ at, image }) => {
+      // Each value was read from a file after setcap of libcap 2.66.
+      const cases = [
+        ["/ping", "cap_net_raw+ep", "0100000200200000000000000000000000000000"],
+        [
+          "/bin/two\nlines and = sign",
+          "=p cap_bpf-p+i",
+          "00000002ffffffff000000007f01000080000000",
+        ],
+      ];
+      for (const [path, text] of cases) {
+        host.writeFileSync(at(`root${path}`), "\x7fELF", { mode: 0o755 });
+        run("setcap", [text, at(`root${path}`)]);
+      }
+      const fs = emptyFs();
+      assertEquals([loadDirectory(fs, at("root")), fs.listxattr("/init")], [[], []]);
+      for (const [path, , value] of cases) {
+        assertEquals(Buffer.from(fs.getxattr(path, "security.capability")).toString("hex"), value);
+      }
+      // This has no leave to run getcap.
+      const { code, stderr } = await image("--root root --strict -o a.tar");
+      assertEquals(code, 0);
+      assertStringIncludes(stderr, `root: note: if "/ping" or another program has capabilities`);
+    }),
+);

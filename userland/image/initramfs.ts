@@ -9,20 +9,22 @@ import { typeName } from "../../fs/inode.ts";
 import type { Status } from "../../fs/inspect.ts";
 import { codeOf, ifPresent } from "./calls.ts";
 import { isEarly } from "./early.ts";
-import type { Entry } from "./entry.ts";
+import { type Entry, SECOND_NS } from "./entry.ts";
 import type { Filler } from "./filler.ts";
 
 /** How a call fails when the path leads to no directory. */
 const NO_PARENT: readonly unknown[] = ["ENOENT", "ENOTDIR", "ELOOP"];
 
 export class Initramfs {
-  /** The root and the inodes that it has made, and whether each has had an entry of its own. */
-  readonly #own = new Map<number, boolean>();
+  /** The root and the inodes that it has made. */
+  readonly #own = new Set<number>();
+  /** For each name that has been a directory's, the time in the first such entry. */
+  readonly #directoryTimes = new Map<string, number>();
   /** The first name of each file that has several, since the last trailer. */
   readonly #linked = new Map<string, { readonly path: string; readonly ino: number }>();
 
   constructor(readonly filler: Filler) {
-    filler.onParentMade = (path) => this.#own.set(filler.fs.lstat(path).ino, false);
+    filler.onParentMade = (path) => this.#own.add(filler.fs.lstat(path).ino);
     filler.onParentMade("/");
   }
 
@@ -38,7 +40,10 @@ export class Initramfs {
       return filler.warn(`${quote(entry.path)} is left out: ${(error as Error).message}`);
     }
     const { ino } = filler.fs.lstat(entry.path);
-    this.#own.set(ino, true);
+    this.#own.add(ino);
+    if (entry.type === "dir" && !this.#directoryTimes.has(entry.path)) {
+      this.#directoryTimes.set(entry.path, entry.mtime!);
+    }
     if (identity && first === undefined) this.#linked.set(identity, { path: entry.path, ino });
   }
 
@@ -54,6 +59,13 @@ export class Initramfs {
   /** After a trailer, inode numbers start afresh. */
   endArchive(): void {
     this.#linked.clear();
+  }
+
+  /** Linux dates directories at the very end, by name and last entry first. */
+  finish(): void {
+    for (const [path, time] of [...this.#directoryTimes].reverse()) {
+      ifPresent(() => this.filler.fs.lutimes(path, time * SECOND_NS, time * SECOND_NS));
+    }
   }
 
   #firstName(identity: string | undefined): string | undefined {
@@ -124,8 +136,6 @@ export class Initramfs {
           `not ${major(rdev)}:${minor(rdev)}`,
       );
     }
-    // Linux dates directories at the very end, last entry first, so the first entry's time stays.
-    const keepsTime = type === "dir" && this.#own.get(former.ino);
-    filler.describe(keepsTime ? { ...entry, mtime: undefined } : entry);
+    filler.describe(entry);
   }
 }

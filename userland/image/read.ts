@@ -76,15 +76,22 @@ async function notAnArchive(reader: ByteReader, wrapping: Wrapping, lack: Lack):
 }
 
 class Unpacker {
-  isEmpty = true;
   bootconfig: Uint8Array | undefined;
+  #isEmpty = true;
   readonly #initramfs: Initramfs;
 
   constructor(readonly filler: Filler, readonly keep: Keep, readonly layer: Layer | undefined) {
     this.#initramfs = new Initramfs(filler);
   }
 
-  async readParts(reader: ByteReader, wrapping: Wrapping): Promise<void> {
+  async readAll(reader: ByteReader): Promise<void> {
+    await this.#readParts(reader, []);
+    if (this.#isEmpty) throw new InputError("it is empty");
+    this.#initramfs.finish();
+    this.layer?.apply();
+  }
+
+  async #readParts(reader: ByteReader, wrapping: Wrapping): Promise<void> {
     let lacking: Lack;
     while (await reader.skipZeros()) {
       const head = await reader.peek(BLOCK);
@@ -102,7 +109,7 @@ class Unpacker {
       }
     }
     // A tar archive of nothing is two blocks of zeros.
-    if (reader.position >= 2 * BLOCK) this.isEmpty = false;
+    if (reader.position >= 2 * BLOCK) this.#isEmpty = false;
     // Compressed data has an end of its own, which shows that it is whole.
     if (lacking && wrapping.length === 0) {
       this.filler.warn(`it has no ${lacking}, so if it was cut short, entries are missing`);
@@ -113,14 +120,14 @@ class Unpacker {
     const { filler, keep, layer } = this;
     const tar = new TarReader(reader, filler, keep, layer !== undefined);
     const hasEnd = await tar.read((entry) => layer ? layer.add(entry) : extract(filler, entry));
-    this.isEmpty = false;
+    this.#isEmpty = false;
     return hasEnd ? undefined : "end blocks";
   }
 
   async #readCpio(reader: ByteReader, wrapping: Wrapping): Promise<Lack> {
     if (this.layer) throw refusal("is cpio, and a layer is tar", reader.position, wrapping);
     const isTrailer = await readCpioEntry(reader, this.#initramfs, this.keep);
-    this.isEmpty = false;
+    this.#isEmpty = false;
     return isTrailer ? undefined : "trailer";
   }
 
@@ -135,7 +142,7 @@ class Unpacker {
     }
     const chunks = unpack(reader);
     try {
-      await this.readParts(new ByteReader(chunks), [...wrapping, name]);
+      await this.#readParts(new ByteReader(chunks), [...wrapping, name]);
     } finally {
       await chunks.return();
     }
@@ -164,16 +171,13 @@ export async function unpack(
   isLayer: boolean,
 ): Promise<Unpacked> {
   const filler = new Filler(fs);
-  const layer = isLayer ? new Layer(filler) : undefined;
-  const unpacker = new Unpacker(filler, keep, layer);
+  const unpacker = new Unpacker(filler, keep, isLayer ? new Layer(filler) : undefined);
   const chunks = (async function* (): AsyncGenerator<Uint8Array, void> {
     if (typeof archive === "string") yield encode(archive);
     else yield* archive instanceof Uint8Array ? [archive] : archive;
   })();
   try {
-    await unpacker.readParts(new ByteReader(chunks), []);
-    if (unpacker.isEmpty) throw new InputError("it is empty");
-    layer?.apply();
+    await unpacker.readAll(new ByteReader(chunks));
     return { warnings: filler.warnings, bootconfig: unpacker.bootconfig };
   } catch (error) {
     throw blameInput(error);

@@ -21,11 +21,19 @@ import {
   S_IFSOCK,
   writeArchive,
 } from "@kernlet/kernlet/fs";
-import { ByteReader } from "../../../userland/io/byte_reader.ts";
 import { gunzip, gzip } from "../../../userland/io/gzip/gzip.ts";
 import { codesFor, lengthsFor } from "../../../userland/io/gzip/huffman.ts";
 import { checksumOf, packRecord } from "../../../userland/image/tar_header.ts";
-import { awkwardFs, bytesOf, emptyFs, everything, noise, opened, pathsOf } from "./support.ts";
+import {
+  awkwardFs,
+  bytesOf,
+  emptyFs,
+  everything,
+  noise,
+  opened,
+  pathsOf,
+  unpacked,
+} from "./support.ts";
 
 const FORMATS: ArchiveFormat[] = ["cpio", "cpio.gz", "tar", "tar.gz"];
 
@@ -239,6 +247,7 @@ const INPUTS = [
   Buffer.alloc(700_000),
   Buffer.from(noise(2 * 65535)),
   TEXT,
+  Buffer.from("abc".repeat(300) + "a longer period ".repeat(90)),
   Buffer.concat([TEXT, noise(70_000), noise(32_768, 2), noise(32_768, 2), TEXT]),
   Buffer.concat([noise(32_767), noise(32_767), noise(32_767)]),
 ];
@@ -262,8 +271,7 @@ Deno.test("we read zlib's gzip, with stored, fixed and dynamic blocks", async ()
         Buffer.concat([packed.subarray(0, 10), fields, packed.subarray(10)]),
         999,
       );
-      const reader = new ByteReader({ next: () => Promise.resolve(chunks.next()) });
-      assert(Buffer.concat(await Array.fromAsync(gunzip(reader))).equals(input));
+      assert((await unpacked(gunzip, chunks)).equals(input));
     }
   }
 });

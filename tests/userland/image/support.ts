@@ -58,6 +58,12 @@ export async function opened(archive: Uint8Array | Iterable<Uint8Array>): Promis
   return fs;
 }
 
+/** The filesystem that an archive unpacks to, and the warnings' messages. */
+export async function loaded(archive: Uint8Array) {
+  const fs = emptyFs();
+  return { fs, warnings: (await loadArchive(fs, archive)).map(({ message }) => message) };
+}
+
 /** All that a decompressor makes of some chunks. */
 export async function unpacked(
   unpack: (reader: ByteReader) => AsyncIterable<Uint8Array>,

@@ -11,7 +11,8 @@ import {
   type ImageWarning,
   type TableDialect,
 } from "@kernlet/kernlet/fs";
-import { bytesOf, emptyFs, lineOf, linesOf, opened } from "./support.ts";
+import { file, symlink, tar } from "./craft.ts";
+import { bytesOf, emptyFs, lineOf, linesOf, opened, pathsOf } from "./support.ts";
 import { ROOT, thirdPartyTest, utf16 } from "../../support.ts";
 
 const OWN = join(ROOT, "tests/samples/devices");
@@ -151,6 +152,10 @@ const TABLES: [string, ...Outcome[]][] = [
   ["\x1b[32m/x d 755 0 0", "control character"],
   ["/x c -1 0 0 1 1", "mode -1", [["/x c 7777 0 0 1 1"], "7777"], "mode -1",
     [["/x c 7777 0 0 1 1"], "7777"]],
+  ["/x d 750 0 0\n/x d -1 1 2", [["/x d 0750 1 2 - -"]], [["/x d 7777 1 2 - -"], "7777"], "mode -1",
+    [["/x d 7777 1 2 - -"], "7777"]],
+  ["/x d -1 1 2", [["/x d 7777 1 2 - -"], "7777"], [["/x d 7777 1 2 - -"], "7777"], "mode -1",
+    [["/x d 7777 1 2 - -"], "7777"]],
   ["/x c 600 0 0 4 300", [[node("x", "4 300")]], [[node("x", "5 44")], "5:44, not 4:300"],
     [[node("x", "4 300")]], [[node("x", "4 44")], "4:44, not 4:300"]],
   ["/x d 700 70000 1", [["/x d 0700 70000 1 - -"]], [["/x d 0700 70000 1 - -"]],
@@ -228,6 +233,22 @@ Deno.test("f, F and r change what is there, and -1 keeps even a set-ID mode", as
     8,
     7,
   ]);
+});
+
+Deno.test("r goes through a link where nftw does: for a dot after it, but not a slash", async () => {
+  const cases = {
+    "/l": "/l",
+    "/l/": "/l",
+    "/l/.": "/top/d /top/d/f",
+    "/l/./": "/top/d /top/d/f",
+    "/l/f": "/top/d/f",
+    "/l/..": "/top /top/d /top/d/f",
+  };
+  for (const [name, changed] of Object.entries(cases)) {
+    const fs = await opened(tar(file("top/d/f"), symlink("l", "top/d")));
+    await applyDeviceTable(fs, `${name} r 750 9 9`);
+    assertEquals(pathsOf(fs).filter((path) => fs.lstat(path).uid === 9).join(" "), changed, name);
+  }
 });
 
 Deno.test("|xattr lines add up to the attribute that setcap writes", async () => {

@@ -95,6 +95,7 @@ const WRITERS: [keyof typeof BANNERS, args: string[], long: boolean][] = [
   ["tar", [...GNU, "-z", "--format=gnu", "--label=volume", "."], true],
   ["tar", [...GNU, "--format=gnu", "--sparse", "."], true],
   ["tar", [...GNU, "--format=pax", "--pax-option=comment=global", "--sparse", "."], true],
+  ["tar", [...GNU, "--format=pax", "--sparse-version=0.0", "."], true],
   ["tar", [...GNU, "--format=pax", "--sparse-version=0.1", "."], true],
   ["tar", [...GNU, "--format=ustar", "."], false],
   ["bsdtar", [...BSD, "-z", "."], true],
