@@ -151,7 +151,8 @@ export async function readCpioEntry(
   } else {
     const entry = await readEntry(reader, { path: filler.pathOf(name), type }, header, keep);
     const isLinked = header.nlink > 1 && type !== "dir";
-    initramfs.add(entry, isLinked ? `${header.identity}:${type}:${entry.target}` : undefined);
+    const identity = isLinked ? `${header.identity}:${type}:${entry.target}` : undefined;
+    initramfs.add(filler.withUsableIds(entry), identity);
   }
   await skipPadding(reader, header.size, unit);
   return isTrailer;

@@ -13,6 +13,7 @@ import { checkFs, codeOf, ifPresent, type ImageFs, type ImageWarning } from "./c
 import { ENTRIES_MAX, type Entry, isDated, NAME_BYTES_MAX, SECOND_NS, TIME_MAX } from "./entry.ts";
 import { childOf, parentOf, walk } from "./paths.ts";
 
+const NO_ID = ID_MAX + 1;
 /** A name with nothing to take out of it but a slash at the start. */
 const PLAIN_NAME = /^\/?(?:[^/.\0][^/\0]*\/)*[^/.\0][^/\0]*$/;
 
@@ -50,6 +51,14 @@ export class Filler {
     }
     if (climbs) this.warn(`${quote(name)} leads above the root, and is taken as ${quote(path)}`);
     return path;
+  }
+
+  /** An archive's id of -1 asks chown for no change, which leaves a new file root's. */
+  withUsableIds<T extends Entry>(entry: T): T {
+    const { path, uid, gid } = entry;
+    if (uid !== NO_ID && gid !== NO_ID) return entry;
+    this.warn(`${quote(path)} has the id ${NO_ID}, which is no id, and becomes 0`);
+    return { ...entry, uid: uid === NO_ID ? 0 : uid, gid: gid === NO_ID ? 0 : gid };
   }
 
   /** Refuses now if `count` more entries would pass the limit. */

@@ -47,6 +47,8 @@ export function extract(filler: Filler, entry: TarEntry): void {
 /** Reads one archive. */
 export class TarReader {
   readonly #global: Records = new Map();
+  /** For the next entry: GNU's long names, and the records of the last pax header before it. */
+  readonly #long: Records = new Map();
   readonly #own: Records = new Map();
   #isPax = false;
 
@@ -64,7 +66,7 @@ export class TarReader {
     for (;;) {
       const start = reader.position;
       const next = await reader.peek(BLOCK);
-      if (isZeros(next) && this.#own.size === 0) {
+      if (isZeros(next) && this.#long.size + this.#own.size === 0) {
         reader.at += next.length;
         return next.length > 0;
       }
@@ -73,8 +75,9 @@ export class TarReader {
       const bare = new Header(block, new Map(), start);
       if (EXTENSIONS.includes(bare.flag)) await this.#readExtension(bare);
       else {
-        const records = new Map([...this.#global, ...this.#own]);
+        const records = new Map([...this.#long, ...this.#global, ...this.#own]);
         take(await this.#readEntry(new Header(block, records, start)));
+        this.#long.clear();
         this.#own.clear();
       }
     }
@@ -87,9 +90,10 @@ export class TarReader {
     if (size > EXTENSION_BYTES_MAX) throw new InputError(`${what} is over the limit of 16 MiB`);
     const bytes = (await this.reader.take(size + paddingFor(size, BLOCK), what)).subarray(0, size);
     if (flag === "L" || flag === "K") {
-      this.#own.set(flag === "L" ? "path" : "linkpath", new Uint8Array(untilNul(bytes)));
+      this.#long.set(flag === "L" ? "path" : "linkpath", new Uint8Array(untilNul(bytes)));
     } else if (flag !== "V") {
       this.#isPax = true;
+      if (flag !== "g") this.#own.clear();
       addRecords(flag === "g" ? this.#global : this.#own, bytes);
     }
   }
@@ -115,7 +119,7 @@ export class TarReader {
     }
 
     const number = (field: "major" | "minor"): number => header.number(field, `SCHILY.dev${field}`);
-    return {
+    return filler.withUsableIds({
       path,
       type,
       mode: header.number("mode") & PERMISSION_BITS,
@@ -127,7 +131,7 @@ export class TarReader {
       linkTo: isLink ? filler.pathOf(header.link) : undefined,
       source,
       attributes: attributesOf(header, (loss) => filler.warn(`${what} loses ${loss}`)),
-    };
+    });
   }
 
   async #dataBytes(header: Header, type: FileType): Promise<number> {

@@ -3,8 +3,8 @@ import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
 import { InputError } from "@kernlet/kernlet";
-import { fifo, file, hardLink, type Item, tar, tarEntries } from "./craft.ts";
-import { loaded, opened, pathsOf } from "./support.ts";
+import { cpio, fifo, file, hardLink, type Item, tar, tarEntries } from "./craft.ts";
+import { linesOf, loaded, opened, pathsOf } from "./support.ts";
 
 Deno.test("tar may end after any whole member, but not inside one", async () => {
   const open = tarEntries(file("a", "data"));
@@ -38,6 +38,31 @@ Deno.test("a hard link's size is data in pax, and in older tars only if no heade
   }
   const absurd = tar(fifo("a"), hardLink("b", "a", { data: "data" }));
   await assertRejects(() => loaded(absurd), InputError, "no ordinary file");
+});
+
+Deno.test("of two pax headers the last counts, and it overrides a GNU long name", async () => {
+  const paxOnly = tarEntries(file("", "", { pax: [["path", "stale"], ["uid", "5"]] })).subarray(
+    0,
+    -512,
+  );
+  const fs = await opened(Buffer.concat([
+    paxOnly,
+    tarEntries(file("a", "", { pax: [["gid", "6"]] })),
+    paxOnly,
+    tar(file("long", "long name", { flag: "L" }), file("b")),
+  ]));
+  assertEquals(linesOf(fs), ["/a f 0644 0 6 - -", "/stale f 0644 5 0 - -"]);
+});
+
+Deno.test("an id of -1 leaves a file root's, as it does for tar and Linux, with a warning", async () => {
+  const archives = [
+    tar(file("f", "", { pax: [["uid", "4294967295"]] })),
+    cpio(file("f", "", { owner: 2 ** 32 - 1 })),
+  ];
+  for (const archive of archives) {
+    const { fs, warnings } = await loaded(archive);
+    assertEquals([linesOf(fs), warnings.length], [["/f f 0644 0 0 - -"], 1]);
+  }
 });
 
 /** A file with records such as `size=9`, each under `GNU.sparse.`. */
