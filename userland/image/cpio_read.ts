@@ -147,7 +147,7 @@ export async function readCpioEntry(
     if (type !== "dir") filler.warn(`the cpio entry at byte ${start} has no name, and is left out`);
   } else if (type === undefined) {
     if (header.size > 0) throw damagedCpio(start);
-    initramfs.addTypeless(filler.pathOf(name));
+    initramfs.clear(filler.pathOf(name), "has no file type");
   } else {
     const entry = await readEntry(reader, { path: filler.pathOf(name), type }, header, keep);
     const isLinked = header.nlink > 1 && type !== "dir";

@@ -15,13 +15,20 @@ import type { Filler } from "./filler.ts";
 /** How a call fails when the path leads to no directory. */
 const NO_PARENT: readonly unknown[] = ["ENOENT", "ENOTDIR", "ELOOP"];
 
+interface FirstName {
+  readonly path: string;
+  readonly ino: number;
+  /** A directory stood in the file's way, so no link to the name can be made. */
+  readonly isDirectory: boolean;
+}
+
 export class Initramfs {
   /** The root and the inodes that it has made. */
   readonly #own = new Set<number>();
   /** For each name that has been a directory's, the time in the first such entry. */
   readonly #directoryTimes = new Map<string, number>();
   /** The first name of each file that has several, since the last trailer. */
-  readonly #linked = new Map<string, { readonly path: string; readonly ino: number }>();
+  readonly #linked = new Map<string, FirstName>();
 
   constructor(readonly filler: Filler) {
     filler.onParentMade = (path) => this.#own.add(filler.fs.lstat(path).ino);
@@ -31,29 +38,30 @@ export class Initramfs {
   /** `identity` is the same for all the names of a file that has several. */
   add(entry: Entry, identity: string | undefined): void {
     const { filler } = this;
+    const { path, type } = entry;
     const first = this.#firstName(identity);
+    if (first?.isDirectory) return this.clear(path, "is a hard link to a directory");
     try {
-      const isNew = first === undefined && filler.create(entry);
-      if (!isNew && !this.#merge(entry, first)) return;
+      if (first !== undefined || !filler.create(entry)) this.#merge(entry, first?.path);
     } catch (error) {
       if (!NO_PARENT.includes(codeOf(error))) throw error;
-      return filler.warn(`${quote(entry.path)} is left out: ${(error as Error).message}`);
+      return filler.warn(`${quote(path)} is left out: ${(error as Error).message}`);
     }
-    const { ino } = filler.fs.lstat(entry.path);
+    const { ino, type: made } = filler.fs.lstat(path);
     this.#own.add(ino);
-    if (entry.type === "dir" && !this.#directoryTimes.has(entry.path)) {
-      this.#directoryTimes.set(entry.path, entry.mtime!);
+    if (identity && !first) this.#linked.set(identity, { path, ino, isDirectory: made === "dir" });
+    if (type === "dir" && !this.#directoryTimes.has(path)) {
+      this.#directoryTimes.set(path, entry.mtime!);
     }
-    if (identity && first === undefined) this.#linked.set(identity, { path: entry.path, ino });
   }
 
-  /** An entry of no type makes nothing, but its name is cleared for it all the same. */
-  addTypeless(path: string): void {
+  /** For an entry that makes nothing. Linux clears its name for it all the same. */
+  clear(path: string, problem: string): void {
     const { filler } = this;
     const former = ifPresent(() => filler.fs.lstat(path));
     const goes = former !== undefined && this.#own.has(former.ino) && !this.#stays(path, former);
     if (goes) filler.remove(path);
-    filler.warn(`${quote(path)} has no file type, and is ${goes ? "removed" : "left out"}`);
+    filler.warn(`${quote(path)} ${problem}, and is ${goes ? "removed" : "left out"}`);
   }
 
   /** After a trailer, inode numbers start afresh. */
@@ -68,25 +76,23 @@ export class Initramfs {
     }
   }
 
-  #firstName(identity: string | undefined): string | undefined {
+  #firstName(identity: string | undefined): FirstName | undefined {
     const first = identity === undefined ? undefined : this.#linked.get(identity);
     const isThere = first && ifPresent(() => this.filler.fs.lstat(first.path))?.ino === first.ino;
-    return isThere ? first.path : undefined;
+    return isThere ? first : undefined;
   }
 
   #stays(path: string, former: Status): boolean {
     return former.type === "dir" && this.filler.isInUse(path);
   }
 
-  /** Returns whether the entry has its name now. */
-  #merge(entry: Entry, first: string | undefined): boolean {
+  #merge(entry: Entry, first: string | undefined): void {
     const { filler } = this;
     const { path, type } = entry;
     const found = ifPresent(() => filler.fs.lstat(path));
     const former = found && this.#own.has(found.ino) ? found : undefined;
     if (former && type !== "dir" && this.#stays(path, former)) {
-      this.#missDirectory(entry, first);
-      return false;
+      return this.#missDirectory(entry, first);
     }
     if (first !== undefined) {
       filler.link(first, path);
@@ -95,7 +101,6 @@ export class Initramfs {
       else if (type === "reg") filler.describe(entry);
     } else if (former?.type === type && type !== "lnk") this.#update(entry, former);
     else filler.put(entry);
-    return true;
   }
 
   /** The entry cannot be made, but the calls that follow its making reach the directory. */
