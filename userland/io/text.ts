@@ -12,7 +12,10 @@ export type Input = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<U
 
 type Chunks = AsyncGenerator<Uint8Array, void>;
 
+const TAB = 0x09;
 const NEWLINE = 0x0a;
+const RETURN = 0x0d;
+const SPACE = 0x20;
 
 async function* chunksOf(input: Input): Chunks {
   if (typeof input === "string") yield encode(input);
@@ -67,7 +70,8 @@ export async function* readText(input: Input): Chunks {
   let [head, chunks] = await peek(readBytes(input), 2);
   // More is awaited only if it could matter, since a short line from a pipe may want its answer.
   if (head[0] === 0 || head[1] === 0 || head[0] === 0xef) [head, chunks] = await peek(chunks, 4);
-  const kind = utf16Kind(head), decoder = kind && new TextDecoder(kind);
+  const kind = utf16Kind(head);
+  const decoder = kind && new TextDecoder(kind);
   let skip = head[0] === 0xef && head[1] === 0xbb && head[2] === 0xbf ? 3 : 0;
   for await (const chunk of chunks) {
     yield decoder ? encode(decoder.decode(chunk, { stream: true })) : chunk.subarray(skip);
@@ -76,36 +80,76 @@ export async function* readText(input: Input): Chunks {
   if (decoder) yield encode(decoder.decode());
 }
 
-/** Each line of a file with its number, as soon as it is complete. */
+/**
+ * Passes the blank lines that start at `at`, adds them to `counter.line`, and returns the start of
+ * the next line. A megabyte of gzip can hold a thousand million, so they are never made into text.
+ */
+export function skipBlankLines(bytes: Uint8Array, at: number, counter: { line: number }): number {
+  let start = at;
+  let lines = 0;
+  for (; at < bytes.length; at++) {
+    const byte = bytes[at];
+    if (byte === NEWLINE) {
+      lines++;
+      start = at + 1;
+    } else if (byte !== SPACE && byte !== RETURN && byte !== TAB) break;
+  }
+  counter.line += lines;
+  return start;
+}
+
+type NumberedLine = [text: string, line: number];
+
+/** Cuts text into lines, and counts them. */
+class LineCutter {
+  /** The number of the next line. */
+  line = 1;
+
+  constructor(readonly lengthMax: number) {}
+
+  tooLong(): InputError {
+    return new InputError(`it is longer than the limit of ${this.lengthMax} bytes`, this.line);
+  }
+
+  /** The lines of `bytes` that are not blank. */
+  *cut(bytes: Uint8Array): Generator<NumberedLine, void> {
+    for (let at = 0; (at = skipBlankLines(bytes, at, this)) < bytes.length;) {
+      const end = bytes.indexOf(NEWLINE, at) + 1 || bytes.length;
+      const whole = decode(bytes.subarray(at, end)).replace(/\r{0,2}\n$|\r$/, "");
+      // A return on its own ends a line too.
+      for (const text of whole.split("\r")) {
+        if (text.length > this.lengthMax) throw this.tooLong();
+        if (!/^[ \t]*$/.test(text)) yield [text, this.line];
+        this.line++;
+      }
+      at = end;
+    }
+  }
+}
+
+/** Each line of a file that is not blank, with its number, as soon as it is complete. */
 export async function* readLines(
   input: Input,
   lengthMax: number,
-): AsyncGenerator<[text: string, line: number], void> {
-  let line = 1, held: Uint8Array[] = [], heldBytes = 0;
-  const tooLong = (): InputError =>
-    new InputError(`it is longer than the limit of ${lengthMax} bytes`, line);
-  const split = (parts: Uint8Array[]): string[] => {
-    const lines = decode(concat(parts)).split(/\r{0,2}\n|\r/);
-    return lines.at(-1) === "" ? lines.slice(0, -1) : lines;
-  };
+): AsyncGenerator<NumberedLine, void> {
+  const cutter = new LineCutter(lengthMax);
+  let held: Uint8Array[] = [];
+  let heldBytes = 0;
   try {
     for await (const chunk of readText(input)) {
       const end = chunk.lastIndexOf(NEWLINE) + 1;
       if (end > 0) {
-        for (const text of split([...held, chunk.subarray(0, end)])) {
-          if (text.length > lengthMax) throw tooLong();
-          yield [text, line++];
-        }
+        for (const line of cutter.cut(concat([...held, chunk.subarray(0, end)]))) yield line;
         held = [];
         heldBytes = 0;
       }
       held.push(chunk.slice(end));
-      if ((heldBytes += chunk.length - end) > lengthMax) throw tooLong();
+      if ((heldBytes += chunk.length - end) > lengthMax) throw cutter.tooLong();
     }
   } catch (error) {
     throw error instanceof InputError && error.line === undefined
-      ? new InputError(error.message, line)
+      ? new InputError(error.message, cutter.line)
       : error;
   }
-  if (heldBytes > 0) { for (const text of split(held)) yield [text, line++]; }
+  yield* cutter.cut(concat(held));
 }

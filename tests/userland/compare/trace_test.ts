@@ -1,29 +1,13 @@
 import { gunzipSync, gzipSync } from "node:zlib";
-import { assert, assertEquals, assertLess, assertRejects, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertLess, assertStringIncludes } from "@std/assert";
 import { join } from "@std/path";
-import { compare, type Input, InputError, type TraceThread } from "@kernlet/kernlet";
-import { readTrace } from "../../../userland/compare/traces/read.ts";
-import { Tape } from "../../../userland/compare/traces/tape.ts";
+import { compare, type Input, type TraceThread } from "@kernlet/kernlet";
+import { readLines } from "../../../userland/io/text.ts";
 import { ROOT, runDeno, thirdPartyTest, utf16 } from "../../support.ts";
+import { read, refused } from "./traces.ts";
 
 const sample = (name: string) => Deno.readFileSync(join(ROOT, "tests/samples/traces", name));
 const sampleText = (name: string) => new TextDecoder().decode(sample(name));
-
-/** Reads a trace into lines such as "2 store 1f00". */
-async function read(input: Input) {
-  const accesses: string[] = [];
-  const tape = new Tape(({ count, threads, makers, kinds, addresses }) => {
-    for (let i = 0; i < count; i++) {
-      const kind = ["fault", "load", "store", "modify"][kinds[i]];
-      accesses.push(`${threads[makers[i]].id} ${kind} ${addresses[i].toString(16)}`);
-    }
-  });
-  return { ...await readTrace(input, tape), accesses, ranks: tape.threads.map(({ rank }) => rank) };
-}
-
-async function refused(input: Input, message: string) {
-  await assertRejects(() => read(input), InputError, message);
-}
 
 const LACKEY = `==7== Lackey, an example Valgrind tool
 --7--   SCHED[1]:  acquired lock (thread_wrapper(starting new thread))
@@ -76,6 +60,26 @@ Deno.test("lackey: a log that is not whole says so", async () => {
   await refused(LACKEY.replace(" M", "...\n M"), "line 8: part of the trace is left out");
   await refused(LACKEY.replace(/^ [LSM].*\n/gm, ""), "--trace-mem=yes");
   await refused(gzipSync(LACKEY).subarray(0, -12), "cut short, in the gzip data");
+});
+
+Deno.test("lackey: a log with no summary is whole if its threads have left", async () => {
+  const path = join(ROOT, "tests/samples/traces-more/lackey-no-basic-counts.log");
+  const log = Deno.readTextFileSync(path);
+  const { accesses, notes } = await read(log);
+  assertEquals([accesses.length, notes], [6, []]);
+  assertEquals(
+    (await read(log.replace(/^==.*\n/gm, "").replace(" S 1", "SB 0401b770\n S 1"))).notes,
+    [],
+  );
+  const second = "--32714--   SCHED[2]: entering VG_(scheduler)\n S";
+  for (const cut of [log.split(" S 1fff000550")[0], log.replace(" S 1", `${second} 1`)]) {
+    assertStringIncludes((await read(cut)).notes[0], "If it is cut off");
+  }
+});
+
+Deno.test("lackey: a child that leaves no line of its own shows in the count", async () => {
+  const { notes } = await read(LACKEY.replace("instrs:  2", "instrs:  1"));
+  assertStringIncludes(notes[0], "a process that the program forked");
 });
 
 Deno.test("perf script: the address is the first number after the event", async () => {
@@ -138,6 +142,7 @@ Deno.test("pasted traces, in chunks of any size, read as clean ones do", async (
       fenced: `\`\`\`\nuser@host:~$ cat trace\n${text}\`\`\`\n`,
       crlf: text.replaceAll("\n", "\r\n"),
       cr: text.replaceAll("\n", "\r"),
+      tagged: `<pre><code>${text.trimEnd()}</code></pre>`,
       bom: `\ufeff${text}`,
       utf16: utf16(text),
       nbsp: text.replaceAll(" ", "\u00a0"),
@@ -171,6 +176,20 @@ Deno.test("what is not a trace, or is past a limit, is refused", async () => {
   await refused(endless(LACKEY), "line 14: it is longer than the limit of 65536");
   const rows = Array.from({ length: 65537 }, (_, tid) => `${tid},1`);
   await refused(`tid,address\n${rows.join("\n")}`, "line 65538: there are more threads");
+});
+
+Deno.test("blank lines are counted, however many; other idle lines have a limit", async () => {
+  const blank = "\n".repeat(2 ** 21) + " \t\r\n".repeat(2 ** 10);
+  for (const text of [LACKEY, CSV, SCRIPT, DUMP]) {
+    assertEquals((await read(text + blank)).accesses, (await read(text)).accesses);
+  }
+  await refused(`${CSV}${blank}x`, `line ${2 ** 21 + 2 ** 10 + 5}: thread is "x"`);
+  await refused(CSV + "#\n".repeat(1_000_001), "line 1000005: more lines in a row hold no access");
+  assertEquals(await Array.fromAsync(readLines(`a\r\r\n${blank}b\r\rc`, 9)), [
+    ["a", 1],
+    ["b", 2 ** 21 + 2 ** 10 + 2],
+    ["c", 2 ** 21 + 2 ** 10 + 4],
+  ]);
 });
 
 thirdPartyTest(

@@ -113,7 +113,9 @@ function ownFacts(json: unknown): Facts {
 /** `text` starts with the JSON, and may have a prompt after it. */
 export function readJson(text: string): Facts {
   try {
-    const json = checkObject("the JSON", JSON.parse(text.slice(0, text.lastIndexOf("}") + 1)));
+    // For a number that it does not know, lscpu 2.38 prints a bare dash.
+    const mended = text.slice(0, text.lastIndexOf("}") + 1).replace(/": -(?=,?$)/gm, '": null');
+    const json = checkObject("the JSON", JSON.parse(mended));
     if ("lscpu" in json) return readLscpu(lscpuFields("lscpu", json.lscpu, 1));
     if ("cpus" in json && !("nodes" in json)) return readLscpuTable(lscpuRows(json.cpus));
     return ownFacts(json);

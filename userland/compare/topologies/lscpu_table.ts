@@ -77,6 +77,9 @@ export function readLscpuTable(rows: readonly Row[]): Facts {
   if (!rows[0].cells.has("cpu") || !rows[0].cells.has("node")) {
     throw new InputError("lscpu's table needs a CPU and a NODE column: lscpu -e=cpu,node,socket");
   }
+  if (rows.every((row) => numberIn(row, "node") === undefined)) {
+    throw new InputError("lscpu's table gives no CPU a node: that kernel has no NUMA");
+  }
   const nodes = new NodeSet();
   const socketOfCpu = new Map<number, number>();
   const seen = new Set<number>();
@@ -94,9 +97,6 @@ export function readLscpuTable(rows: readonly Row[]): Facts {
     node.cpus.push(cpu);
     const socket = numberIn(row, "socket");
     if (socket !== undefined) socketOfCpu.set(cpu, socket);
-  }
-  if (nodes.byId.size === 0) {
-    throw new InputError("lscpu's table gives no CPU a node: that kernel has no NUMA");
   }
   const found = nodes.all;
   for (const node of found) node.cpus = ascending(node.cpus);

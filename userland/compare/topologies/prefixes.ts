@@ -8,15 +8,15 @@ const DATE = "(?:\\d{4}[-/]\\d\\d[-/]\\d\\d[T ]|[A-Z][a-z]{2} +\\d\\d? )";
 /** The time of day, as logs have it, or the seconds since boot. */
 const STAMP = new RegExp(`^\\s*(?:\\[?${DATE}?${CLOCK}\\]?|\\[ *\\d+\\.\\d+\\]) ?`);
 
-const TAG = new RegExp(
-  "^\\s*(" + [
-    /(?:[\w.-]{1,255} (?=[\w.-]{1,64}\[))?[\w.@-]{1,255}(?:\[\d+\])?:(?=\s|$)/, // pdsh, srun, syslog
-    /\[[^\]]{1,255}\](?:<stdout>:|:)?/, // mpirun, mpiexec
-    /[\w.-]{1,255} {1,64}\|/, // docker compose
-    /[\w.@-]{1,255}(?=\t)/, // parallel --tag
-    /#|\/\/|[*|:]/, // comments
-  ].map((form) => form.source).join("|") + ")[ \\t]?",
-);
+const TAG_FORMS = [
+  /[\w.-]{1,255} [\w.-]{1,64}\[\d+\]:/, // syslog
+  /\w[\w.@,[\]-]{0,255}:(?=\s|$)/, // pdsh, clush, srun
+  /\[[^\]]{1,255}\](?:<stdout>:|:)?/, // mpirun, mpiexec
+  /[\w.-]{1,255} {1,64}\|/, // docker compose
+  /[\w.@-]{1,255}(?=\t)/, // parallel --tag
+  /#|\/\/|[*|:]/, // comments
+];
+const TAG = new RegExp(`^\\s*(${TAG_FORMS.map((form) => form.source).join("|")})[ \\t]?`);
 
 /** Lines that differ between hosts of one kind. */
 const VARYING = /free:|MHz|BogoMIPS|Mem(?!Total)/i;

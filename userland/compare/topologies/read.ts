@@ -32,6 +32,7 @@ interface Format {
 
 /** A report may hold several, so those that say most come first. */
 const FORMATS: readonly Format[] = [
+  { marks: ({ text }) => hwlocStart(text) >= 0, read: (lines) => readHwloc(textOf(lines)) },
   { marks: isNumactl, read: readNumactl },
   { marks: isSysfs, read: (lines) => readSysfs(filesIn(lines)) },
   { marks: isJson, read: (lines) => readJson(jsonIn(lines)) },
@@ -39,6 +40,13 @@ const FORMATS: readonly Format[] = [
   { marks: isLscpuTable, read: (lines) => readLscpuTable(rowsOf(lines)) },
   { marks: isLscpu, read: (lines) => readLscpu(fieldsOf(lines)) },
 ];
+
+/** The lines as one text again, each at its own number. */
+function textOf(lines: readonly Line[]): string {
+  const all: string[] = [];
+  for (const { text, number } of lines) all[number - 1] = text;
+  return all.join("\n");
+}
 
 function formatOf(lines: readonly Line[]): Format | undefined {
   return FORMATS.find((format) => lines.some(format.marks));
@@ -80,9 +88,10 @@ function linesOf(text: string): Line[] {
 
 function factsOf(given: string): Facts {
   const text = hwlocStart(given) >= 0 ? given : withoutMarkup(given);
+  // XML and JSON may be past the limits on lines, so they are cut up only to take a prefix off.
   const start = hwlocStart(text);
-  if (start >= 0) return readHwloc(text, start);
-  // JSON on one line may be longer than a line's limit.
+  const prefixed = /[:\]|][ \t]{0,8}$/.test(text.slice(Math.max(start - 9, 0), start));
+  if (start >= 0 && !prefixed) return readHwloc(text);
   const unfenced = text.replace(/^```.*$/gm, "");
   if (/^\s*\{\s*["}]/.test(unfenced)) return readJson(unfenced);
 
@@ -117,6 +126,6 @@ export async function readTopology(input: Input): Promise<TopologyReading> {
 /** Reads the files of /sys/devices/system/node, given by their paths within it. */
 export function readNodeFolder(files: ReadonlyMap<string, Uint8Array>): TopologyReading {
   // Each file claims to be a page long, and tar pads it to that with zeros.
-  const textOf = (bytes: Uint8Array): string => plain(decode(bytes).split("\0", 1)[0]).trim();
-  return readingOf(readSysfs(new Map([...files].map(([path, bytes]) => [path, textOf(bytes)]))));
+  const unpadded = (bytes: Uint8Array): string => plain(decode(bytes).split("\0", 1)[0]).trim();
+  return readingOf(readSysfs(new Map([...files].map(([path, bytes]) => [path, unpadded(bytes)]))));
 }

@@ -4,16 +4,15 @@
  */
 import { InputError } from "../../../kernel/base/input_error.ts";
 import { plural, quote } from "../../../kernel/base/text.ts";
-import { NEWLINE, Reader, RECORD_WITH_VALGRIND } from "./reader.ts";
+import { DIGITS, NEWLINE, NONE, RETURN, SPACE } from "./bytes.ts";
+import { Reader, RECORD_WITH_VALGRIND } from "./reader.ts";
 import { LOAD, MODIFY, STORE, type Thread } from "./tape.ts";
 
-const SPACE = 0x20, COMMA = 0x2c, RETURN = 0x0d, LETTER_I = 0x49;
-const NONE = 0xff;
+const COMMA = 0x2c;
+const LETTER_I = 0x49;
 
-/** By byte: its value as a hex digit, and the kind of access that it stands for. */
-const DIGITS = new Uint8Array(256).fill(NONE);
+/** By byte: the kind of access that it stands for. */
 const KINDS = new Uint8Array(256).fill(NONE);
-for (let digit = 0; digit < 16; digit++) DIGITS[digit.toString(16).charCodeAt(0)] = digit;
 for (const [letter, kind] of Object.entries({ L: LOAD, S: STORE, M: MODIFY })) {
   KINDS[letter.charCodeAt(0)] = kind;
 }
@@ -22,6 +21,8 @@ const ACCESS = /^\s*([ILSM])\s+([0-9a-fA-F]{1,16}),\d+$/;
 const BROKEN_ACCESS = /^\s*[ILSM](\s+[0-9a-f]*\d[0-9a-f]*,?|\s+[0-9a-f]{8,}\b.*)?$/;
 /** With --time-stamp=yes, the time comes before the pid. */
 const MESSAGE = /^\s*(?:==|--)(?:[\d:.]+ )?(\d+)(?:==|--)(.*)$/;
+/** Valgrind's own lines that have no pid before them. */
+const UNMARKED = /SCHEDSETJMP|^SB [0-9a-f]+$/;
 
 export function isLackey(text: string): boolean {
   return ACCESS.test(text) || MESSAGE.test(text);
@@ -33,29 +34,35 @@ export class LackeyReader extends Reader {
   #thread: Thread | undefined;
   #scheduled = false;
   #begun = false;
-  #ended = false;
+  /** The threads that have entered Valgrind's scheduler, and not left it. */
+  readonly #running = new Set<string>();
+  /** The length of the tape at the last line that could be the end of a whole log. */
+  #endedAt: number | undefined;
   #foreignLines = 0;
   #reusedNumbers = 0;
-  #instructionsSaid: number | undefined;
+  #instructionsSaid = 0;
 
-  override read(bytes: Uint8Array): void {
-    for (let at = 0; at < bytes.length;) {
-      if (this.#thread !== undefined) at = this.#readAccesses(bytes, at, this.#thread);
-      if (at < bytes.length) at = this.readAsText(bytes, at);
-    }
+  get #ended(): boolean {
+    return this.#endedAt === this.tape.length;
   }
 
-  /** Reads up to the first line that is not an access as lackey prints it; returns its start. */
-  #readAccesses(bytes: Uint8Array, start: number, thread: Thread): number {
-    const { tape } = this, last = bytes.length - 4;
-    let lines = 0, instructions = 0;
+  protected readUsual(bytes: Uint8Array, start: number): number {
+    const thread = this.#thread;
+    if (thread === undefined) return start;
+    const { tape } = this;
+    const last = bytes.length - 4;
+    let lines = 0;
+    let instructions = 0;
     while (start < last && bytes[start + 2] === SPACE) {
-      const first = bytes[start], second = bytes[start + 1], kind = KINDS[second];
+      const first = bytes[start];
+      const second = bytes[start + 1];
+      const kind = KINDS[second];
       const fetch = first === LETTER_I && second === SPACE;
       if (!fetch && (first !== SPACE || kind === NONE)) break;
 
       // The newline that ends `bytes` stops each of these loops.
-      let at = start + 3, address = 0;
+      let at = start + 3;
+      let address = 0;
       for (let digit; (digit = DIGITS[bytes[at]]) !== NONE; at++) {
         if (!fetch) address = address * 16 + digit;
       }
@@ -75,17 +82,21 @@ export class LackeyReader extends Reader {
   }
 
   protected readLine(text: string): void {
-    const access = ACCESS.exec(text), message = MESSAGE.exec(text);
+    const access = ACCESS.exec(text);
+    const message = MESSAGE.exec(text);
     if (access) {
       const thread = this.#thread ??= this.tape.thread(1, this.line, 0);
       if (access[1] === "I") thread.instructions++;
       else this.tape.add(thread, KINDS[access[1].charCodeAt(0)], parseInt(access[2], 16));
     } else if (message) {
-      this.sawProcess(message[1]);
+      this.sawProcess(Number(message[1]));
       this.#readMessage(message[2]);
     } else if (BROKEN_ACCESS.test(text)) {
       throw this.refusal(`the access ${quote(text.trim())} is cut off or damaged`);
-    } else if (this.#thread && !this.#ended && !text.includes("SCHEDSETJMP")) this.#foreignLines++;
+    } else if (!UNMARKED.test(text)) {
+      if (this.#thread && !this.#ended) this.#foreignLines++;
+      this.passOver();
+    }
   }
 
   #readMessage(text: string): void {
@@ -97,13 +108,39 @@ export class LackeyReader extends Reader {
       this.#scheduled = true;
     }
     const said = /guest instrs:\s+([\d,]+)/.exec(text)?.[1];
-    if (said) this.#instructionsSaid = Number(said.replaceAll(",", ""));
-    this.#begun ||= text.includes("Lackey, an example");
-    this.#ended ||= text.includes("Exit code:");
+    if (said) this.#instructionsSaid += Number(said.replaceAll(",", ""));
+    this.#begun ||= /Lackey, an example|entering VG_\(scheduler/.test(text);
+    if (this.#couldEnd(text)) this.#endedAt = this.tape.length;
+  }
+
+  /** With --basic-counts=no there is no summary: the last thread leaves, and a blank follows. */
+  #couldEnd(text: string): boolean {
+    const [, id, move] = /SCHED\[(\d{1,5})\]: (entering|exiting) VG_\(scheduler/.exec(text) ?? [];
+    if (move === "entering") this.#running.add(id);
+    if (move === "exiting") this.#running.delete(id);
+    const closing = move === "exiting" || text.trim() === "";
+    return text.includes("Exit code:") || (closing && this.#running.size === 0);
+  }
+
+  /** Says if the log holds less, or more, than one whole run of one process. */
+  #checkWhole(): string | undefined {
+    const read = this.tape.threads.reduce((sum, thread) => sum + thread.instructions, 0);
+    const said = this.#instructionsSaid;
+    if (this.#begun && !this.#ended) {
+      return `Warning: the log stops at line ${this.line} without Valgrind's closing lines. ` +
+        "If it is cut off, the results cover only the start of the run.";
+    }
+    // A child's count includes what its parent ran before the fork.
+    if (read === 0 || said === 0 || read === said || this.processes > 1) return undefined;
+    const counts = `Warning: Valgrind counted ${said} instructions, but the log holds ${read}.`;
+    if (read < said) return `${counts} Part of it is missing.`;
+    return `${counts} The rest are probably from a process that the program forked, ` +
+      "and are replayed as the program's own.";
   }
 
   override finish(): void {
-    const { tape } = this, { notes } = tape;
+    const { tape } = this;
+    const { notes } = tape;
     if (tape.total(LOAD) + tape.total(STORE) + tape.total(MODIFY) === 0) {
       throw new InputError(
         `the log has no data addresses; record them with ${RECORD_WITH_VALGRIND}`,
@@ -115,23 +152,12 @@ export class LackeyReader extends Reader {
           "Record a program that has threads with --trace-sched=yes.",
       );
     }
-    const read = tape.threads.reduce((sum, thread) => sum + thread.instructions, 0);
-    if (this.#begun && !this.#ended) {
-      notes.push(
-        `Warning: the log stops at line ${this.line} without Valgrind's closing summary. ` +
-          "If it is cut off, the results cover only the start of the run.",
-      );
-    } else if (read > 0 && read < (this.#instructionsSaid ?? 0)) {
-      notes.push(
-        `Warning: Valgrind counted ${this.#instructionsSaid} instructions, but the log holds ` +
-          `${read}. Part of it is missing.`,
-      );
-    }
+    const flaw = this.#checkWhole();
+    if (flaw) notes.push(flaw);
     if (this.#reusedNumbers > 0) {
+      const threads = plural(this.#reusedNumbers, "thread");
       notes.push(
-        `${
-          plural(this.#reusedNumbers, "thread")
-        } took the number, and so the CPU, of one that had ended. ` +
+        `${threads} took the number, and so the CPU, of one that had ended. ` +
           "If they run side by side on the server, record a larger input.",
       );
     }

@@ -13,7 +13,9 @@ export function summarize(tape: Tape, format: string, sampled: boolean): TraceSu
   if (accesses + tape.total(FAULT) === 0) {
     throw new InputError("the trace has no access to a user address");
   }
-  const coverage = accesses === 0 ? "faults" : sampled ? "samples" : "all", notes = [...tape.notes];
+  const ofAccesses = sampled ? "samples" : "all";
+  const coverage = accesses === 0 ? "faults" : ofAccesses;
+  const notes = [...tape.notes];
   if (tape.outside > 0) notes.push(`Accesses to kernel addresses are left out: ${tape.outside}.`);
   if (coverage === "faults") {
     notes.push(

@@ -37,6 +37,7 @@ export class Tape {
 
   readonly threads: Thread[] = [];
   readonly #byId = new Map<number, Thread>();
+  #played = 0;
   /** Accesses to the kernel's addresses, which are left out. */
   outside = 0;
   readonly notes: string[] = [];
@@ -71,7 +72,13 @@ export class Tape {
 
   flush(): void {
     if (this.count > 0) this.play(this);
+    this.#played += this.count;
     this.count = 0;
+  }
+
+  /** How many accesses have been added, those left out too. */
+  get length(): number {
+    return this.#played + this.count + this.outside;
   }
 
   total(kind: number): number {

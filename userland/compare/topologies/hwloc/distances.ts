@@ -23,8 +23,10 @@ function orderOf(element: Element, { indexes }: Entries, nodes: Nodes): number[]
   const { name, attributes, depth } = element;
   if (name === "distances") {
     const level = depth - 1 + integerOf(element, "relative_depth");
+    // hwloc 2 can write version 1 too. Its base is then 1, and its level may be too deep.
+    const converted = attributes.get("latency_base") === "1.000000";
     const ofNodes = integerOf(element, "nbobjs") === nodes.size &&
-      [...nodes.keys()].some((node) => node.depth === level);
+      [...nodes.keys()].some((node) => converted ? node.depth <= level : node.depth === level);
     return ofNodes ? [...nodes.values()].map((node) => node.id) : undefined;
   }
   if (attributes.get("type") !== "NUMANode") return undefined;

@@ -110,9 +110,9 @@ class Document {
   }
 }
 
-export function readHwloc(text: string, start: number): Facts {
+export function readHwloc(text: string): Facts {
   const document = new Document();
-  for (const element of elementsOf(text, start)) document.add(element);
+  for (const element of elementsOf(text, hwlocStart(text))) document.add(element);
   const { version, machine, found } = document;
   if (!(version >= 1 && version <= 3)) {
     throw new InputError(`it is hwloc XML version ${version}, need 1, 2 or 3`);
