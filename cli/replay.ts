@@ -37,17 +37,19 @@ Example:
   async run(args): Promise<number> {
     const { operands } = parseFlags(args, {});
     if (operands.length === 0) throw new UsageError("name one log or more; see --help");
-    let passed = 0, failed = 0;
+    let passed = 0;
+    let failed = 0;
     for (const path of operands) {
-      passed += await readingFile(
-        path,
-        (bytes) =>
-          replayLog(readLines(bytes, LINE_BYTES_MAX), (mismatch) => {
-            failed++;
-            print(`${path}:${mismatch.lineNumber}: ${describe(mismatch)}`);
-          }, (key, line) =>
-            warn(`${path}:${line}: warning: the key ${quote(key)} is unknown, and ignored`)),
-      );
+      const onMismatch = (mismatch: Mismatch): void => {
+        failed++;
+        print(`${path}:${mismatch.lineNumber}: ${describe(mismatch)}`);
+      };
+      const onStray = (key: string, line: number): void =>
+        warn(`${path}:${line}: warning: the key ${quote(key)} is unknown, and ignored`);
+      passed += await readingFile(path, (bytes) => {
+        const lines = readLines(bytes, LINE_BYTES_MAX, { skipBlanks: true });
+        return replayLog(lines, onMismatch, onStray);
+      });
     }
     print(`${passed} passed, ${failed} failed`);
     return failed === 0 ? 0 : 1;

@@ -36,8 +36,8 @@ Example:
     }
     const session = new LogSession();
     await readingFile("-", async (bytes) => {
-      for await (const [text] of readLines(bytes, LINE_BYTES_MAX)) {
-        if (text.trim() !== "") print(toJson(answer(session, text.trim())) ?? TOO_LONG);
+      for await (const [text] of readLines(bytes, LINE_BYTES_MAX, { skipBlanks: true })) {
+        print(toJson(answer(session, text.trim())) ?? TOO_LONG);
       }
     });
     return 0;

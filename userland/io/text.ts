@@ -105,21 +105,22 @@ class LineCutter {
   /** The number of the next line. */
   line = 1;
 
-  constructor(readonly lengthMax: number) {}
+  constructor(readonly lengthMax: number, readonly skipBlanks: boolean) {}
 
   tooLong(): InputError {
     return new InputError(`it is longer than the limit of ${this.lengthMax} bytes`, this.line);
   }
 
-  /** The lines of `bytes` that are not blank. */
   *cut(bytes: Uint8Array): Generator<NumberedLine, void> {
-    for (let at = 0; (at = skipBlankLines(bytes, at, this)) < bytes.length;) {
+    for (let at = 0;;) {
+      if (this.skipBlanks) at = skipBlankLines(bytes, at, this);
+      if (at === bytes.length) return;
       const end = bytes.indexOf(NEWLINE, at) + 1 || bytes.length;
       const whole = decode(bytes.subarray(at, end)).replace(/\r{0,2}\n$|\r$/, "");
       // A return on its own ends a line too.
       for (const text of whole.split("\r")) {
         if (text.length > this.lengthMax) throw this.tooLong();
-        if (!/^[ \t]*$/.test(text)) yield [text, this.line];
+        if (!this.skipBlanks || text.trim() !== "") yield [text, this.line];
         this.line++;
       }
       at = end;
@@ -127,12 +128,13 @@ class LineCutter {
   }
 }
 
-/** Each line of a file that is not blank, with its number, as soon as it is complete. */
+/** Each line of a file with its number, as soon as it is complete. */
 export async function* readLines(
   input: Input,
   lengthMax: number,
+  { skipBlanks = false }: { skipBlanks?: boolean } = {},
 ): AsyncGenerator<NumberedLine, void> {
-  const cutter = new LineCutter(lengthMax);
+  const cutter = new LineCutter(lengthMax, skipBlanks);
   let held: Uint8Array[] = [];
   let heldBytes = 0;
   try {

@@ -185,7 +185,7 @@ Deno.test("blank lines are counted, however many; other idle lines have a limit"
   }
   await refused(`${CSV}${blank}x`, `line ${2 ** 21 + 2 ** 10 + 5}: thread is "x"`);
   await refused(CSV + "#\n".repeat(1_000_001), "line 1000005: more lines in a row hold no access");
-  assertEquals(await Array.fromAsync(readLines(`a\r\r\n${blank}b\r\rc`, 9)), [
+  assertEquals(await Array.fromAsync(readLines(`a\r\r\n${blank}b\r\rc`, 9, { skipBlanks: true })), [
     ["a", 1],
     ["b", 2 ** 21 + 2 ** 10 + 2],
     ["c", 2 ** 21 + 2 ** 10 + 4],
