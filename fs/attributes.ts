@@ -24,8 +24,10 @@ const modeOfLink = cause(
 const CAPABILITY = "security.capability";
 
 /** A file that is written or resized must not stay privileged. Returns whether its mode changed. */
-export function dropPrivileges(who: Identity, file: RegularFile): boolean {
+export function dropPrivileges(who: Identity, file: RegularFile, place: Place): boolean {
   const dropped = who.uid === 0 ? 0 : privilegeBits(who, file);
+  if (dropped === 0 && !file.attributes?.has(CAPABILITY)) return false;
+  file.mount.disk?.altering(file, place, "privileges");
   file.mode &= ~dropped;
   file.attributes?.delete(CAPABILITY);
   return dropped !== 0;
@@ -33,7 +35,7 @@ export function dropPrivileges(who: Identity, file: RegularFile): boolean {
 
 /** What a write does to a file besides changing its bytes. */
 export function markWritten(who: Identity, file: RegularFile, place: Place): void {
-  if (dropPrivileges(who, file)) file.mount.watchers?.changed(file, place, IN_ATTRIB);
+  if (dropPrivileges(who, file, place)) file.mount.watchers?.changed(file, place, IN_ATTRIB);
   file.markModified();
 }
 
@@ -43,6 +45,7 @@ function setMode(caller: FsProcess, inode: Inode, place: Place, mode: number): F
     kernel.mishaps?.at("change");
   if (refusal) return refusal;
   const wanted = inode.mode & S_IFMT | mode & PERMISSION_BITS;
+  inode.mount.disk?.altering(inode, place, "mode");
   inode.mode = chmodBits(kernel.dialect, credentials, wanted, inode.gid);
   inode.markChanged();
   inode.mount.watchers?.changed(inode, place, IN_ATTRIB);
@@ -114,6 +117,7 @@ function setOwner(
   const failure = overQuota || caller.kernel.mishaps?.at("change");
   if (failure) return failure;
 
+  inode.mount.disk?.altering(inode, place, "owner");
   inode.giveTo(newUid);
   inode.gid = newGid;
   inode.mode &= ~dropped;

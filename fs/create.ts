@@ -156,6 +156,7 @@ export function create(
 
   const inode = newInode(mount, mode, uid, inheritedGroup(dialect, credentials, parent), detail);
   parent.add(walk, inode, uid);
+  mount.disk?.created(walk, inode);
   mount.watchers?.created(walk, inode);
   return inode;
 }
@@ -304,6 +305,7 @@ function addLink(caller: FsProcess, inode: Inode, walk: Walk): Failure | void {
     inode.linkable = false;
     inode.mount.orphans.delete(inode);
   }
+  inode.mount.disk?.linked(walk, inode);
   inode.mount.watchers?.linked(walk, inode);
 }
 

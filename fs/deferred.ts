@@ -46,7 +46,10 @@ export interface DeferredEntry {
 export function deferEntries(caller: FsProcess, path: string, list: ListEntries): void {
   const root = { uid: 0, gid: 0, groups: [] };
   const found = walkToEnd(new Walk(caller, path, root, true), AT_FDCWD, true, (inode) => inode);
-  if (found instanceof Directory) return defer(found, list);
+  if (found instanceof Directory) {
+    found.mount.disk?.syncNames();
+    return defer(found, list);
+  }
   const why = found instanceof Failure ? found.explain() : "it is not a directory";
   throw new RangeError(`Cannot defer the entries of ${quote(path)}: ${why}`);
 }

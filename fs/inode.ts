@@ -7,7 +7,7 @@
  */
 import type { FileType } from "../kernel/base/dialect.ts";
 import type { Failure } from "../kernel/base/failure.ts";
-import { type Backing, PageObject } from "../kernel/memory/page_object.ts";
+import { type Backing, type FileSource, PageObject } from "../kernel/memory/page_object.ts";
 import { byteLength, octal, quote } from "../kernel/base/text.ts";
 import { BlockSet } from "./block_set.ts";
 import { PERMISSION_BITS, typeOf } from "./constants.ts";
@@ -268,6 +268,12 @@ export class RegularFile extends Inode implements Backing {
     return this.#data ??= new PageObject(this.mount.kernel, this);
   }
 
+  /** Takes all its bytes from a source. The pages that it had must have been dropped. */
+  renew(source: FileSource): void {
+    this.#data = undefined;
+    this.data.setSource(source);
+  }
+
   /** Whether any of its pages is in memory. */
   get resident(): boolean {
     return this.#data?.slots !== undefined;
@@ -330,11 +336,17 @@ export class RegularFile extends Inode implements Backing {
   }
 
   dirtied(start: number, end: number): void {
+    this.mount.disk?.storing(this, start, end);
     this.occupy(start, end);
     this.markModified();
   }
 
+  resizing(size: number): void {
+    this.mount.disk?.resizing(this, size);
+  }
+
   override evict(): void {
+    this.mount.disk?.evicting(this);
     super.evict();
     this.#data?.dropPages(0);
   }

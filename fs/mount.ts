@@ -4,6 +4,7 @@ import { plural, quote } from "../kernel/base/text.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Actor } from "../kernel/sched/op.ts";
 import { S_IFDIR } from "./constants.ts";
+import type { Disk } from "./disk/disk.ts";
 import { Directory, type Inode } from "./inode.ts";
 import type { Watchers } from "./inotify/watchers.ts";
 import { DEFAULT_OPTIONS, type MountOptions, type Quota } from "./mount_options.ts";
@@ -85,6 +86,7 @@ export class Mount {
   readonly answered = new Set<Actor>();
   /** Made with the first inotify watch on one of its files. */
   watchers: Watchers | undefined;
+  disk: Disk | undefined;
 
   constructor(
     readonly kernel: Kernel,

@@ -51,6 +51,8 @@ export interface MountOptions {
   readonly latencyNs?: number;
   /** The disk fails every access. */
   readonly failing?: boolean;
+  /** Changes reach a disk late, so that a power cut may lose those that were not synced. */
+  readonly disk?: boolean;
 }
 
 export const DEFAULT_OPTIONS: Required<MountOptions> = {
@@ -68,6 +70,7 @@ export const DEFAULT_OPTIONS: Required<MountOptions> = {
   linkUp: true,
   latencyNs: 0,
   failing: false,
+  disk: false,
 };
 
 const CHECKS: Readonly<Record<string, (field: string, value: unknown) => unknown>> = {

@@ -5,10 +5,10 @@ import type { MayWait } from "../kernel/sched/op.ts";
 import { directoryGone } from "./context.ts";
 import { AT_FDCWD } from "./flags.ts";
 import { withHeldInode } from "./holding.ts";
-import { called, Directory, type Inode } from "./inode.ts";
+import { called, Directory, type Inode, RegularFile } from "./inode.ts";
 import { walkToEnd, withInode } from "./lookup.ts";
 import { Mount, type MountOptions } from "./mount.ts";
-import type { FsProcess } from "./vfs.ts";
+import type { FsProcess, Vfs } from "./vfs.ts";
 import { notDirectory, uncovered, Walk } from "./walk.ts";
 
 /** What `statfs` tells of a filesystem. A total is `null` where there is no limit. */
@@ -51,6 +51,9 @@ export function mount(caller: FsProcess, path: string, options: MountOptions): M
     const mountpoint = uncovered(inode);
     mountpoint.cover = new Mount(kernel, ++vfs.lastMountId, mountpoint, options);
     vfs.mounts.add(mountpoint.cover);
+    if (options.disk) vfs.fitDisks();
+    // Mounts outlast a power cut, so the way to this one must too.
+    mountpoint.mount.disk?.syncNames();
   });
 }
 
@@ -70,10 +73,15 @@ function withMount(
 
 /** Changes the options that are named. A limit may be set below what is in use. */
 export function remount(caller: FsProcess, path: string, changes: MountOptions): MayWait<void> {
-  return withMount(caller, path, "remount a filesystem", (mount) => reconfigure(mount, changes));
+  return withMount(
+    caller,
+    path,
+    "remount a filesystem",
+    (mount) => reconfigure(caller.vfs, mount, changes),
+  );
 }
 
-function reconfigure(mount: Mount, changes: MountOptions): Failure | void {
+function reconfigure(vfs: Vfs, mount: Mount, changes: MountOptions): Failure | void {
   if ((changes.blockSize ?? mount.blockSize) !== mount.blockSize) {
     return badArgument("the block size cannot change");
   }
@@ -81,27 +89,37 @@ function reconfigure(mount: Mount, changes: MountOptions): Failure | void {
     if (mount.writers > 0) return inUse(mount, "has a file open for writing");
     if (mount.orphans.size > 0) return inUse(mount, "has a removed file that is still in use");
   }
+  if (changes.readOnly) mount.disk?.syncAll();
+  if (changes.disk && !mount.disk) {
+    // From now on, a store through a mapping must fault to be seen.
+    for (const inode of inodesOf(mount)) {
+      if (inode instanceof RegularFile && inode.resident) inode.data.writeProtect(0, Infinity);
+    }
+  }
   mount.configure(changes);
+  if (changes.disk !== undefined) vfs.fitDisks();
 }
 
 export function umount(caller: FsProcess, path: string): MayWait<void> {
   return withMount(caller, path, "unmount a filesystem", ({ root }) => {
-    return detach(caller.vfs.mounts, uncovered(root).mount);
+    return detach(caller.vfs, uncovered(root).mount);
   });
 }
 
-function detach(mounts: Set<Mount>, mount: Mount): Failure | void {
+function detach(vfs: Vfs, mount: Mount): Failure | void {
   if (mount.mountpoint === undefined) return inUse(mount, "is the root filesystem");
   if (mount.refs > 0) {
     return inUse(mount, "holds an open file, a working directory or a sleeping call");
   }
-  if ([...mounts].some((other) => other.mountpoint?.mount === mount)) {
+  if ([...vfs.mounts].some((other) => other.mountpoint?.mount === mount)) {
     return inUse(mount, "has another mounted on it");
   }
   mount.watchers?.unmounted();
+  mount.disk = undefined;
   for (const inode of inodesOf(mount)) inode.evict();
   mount.mountpoint.cover = undefined;
-  mounts.delete(mount);
+  vfs.mounts.delete(mount);
+  if (mount.options.disk) vfs.fitDisks();
 }
 
 /** Every inode of a filesystem that has a name, and its root. */

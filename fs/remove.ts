@@ -71,10 +71,11 @@ export function dropName({ parent, name }: Walk, victim: Inode): void {
 }
 
 function remove(walk: Walk, victim: Inode): Failure | void {
-  const { kernel, watchers } = victim.mount;
+  const { kernel, disk, watchers } = victim.mount;
   const mishap = kernel.mishaps?.at("change");
   if (mishap) return mishap;
 
+  disk?.removed(walk, victim);
   walk.parent.remove(walk, victim);
   if (!(victim instanceof Directory)) watchers?.recounted(victim);
   dropName(walk, victim);

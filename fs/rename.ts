@@ -70,6 +70,7 @@ function move(from: Walk, to: Walk, moved: Inode, replaced: Inode | undefined): 
     from.caller.kernel.mishaps?.at(replaced ? "change" : "create");
   if (refusal) return refusal;
 
+  moved.mount.disk?.renamed(from, to, moved, replaced);
   // The new name goes in first, so that a directory never gives back a block only to take it again.
   if (replaced === undefined) to.parent.add(to, moved, from.caller.credentials.uid);
   else to.parent.replace(to, replaced, moved);
@@ -117,6 +118,7 @@ function exchange(from: Walk, to: Walk, first: Inode, second: Inode): Failure | 
     from.caller.kernel.mishaps?.at("change");
   if (refusal) return refusal;
 
+  first.mount.disk?.exchanged(from, to, first, second);
   to.parent.replace(to, second, first);
   from.parent.replace(from, first, second);
   first.mount.watchers?.moved(from, to, first, undefined);

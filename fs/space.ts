@@ -75,7 +75,7 @@ export function* resize(
     if (refusal) return refusal;
     const marks = alwaysMarks || size !== inode.size || inode.blocks > 0;
     yield* setSize(inode, size);
-    const dropped = dropPrivileges(caller.credentials, inode);
+    const dropped = dropPrivileges(caller.credentials, inode, place);
     if (marks) inode.markModified();
     mount.watchers?.changed(inode, place, dropped ? IN_MODIFY | IN_ATTRIB : IN_MODIFY);
   }
@@ -124,8 +124,10 @@ export function attach(caller: FsProcess, fd: number, source: FileSource): MayWa
     }
     const refusal = checkNewSize(caller, inode, source.size) ?? inode.lacksRoom(0, source.size);
     if (refusal) return refusal;
+    const noteChange = inode.mount.disk?.writing(inode, 0, source.size);
     inode.occupy(0, source.size);
     inode.data.setSource(source);
+    noteChange?.();
     markWritten(caller.credentials, inode, file);
     inode.mount.watchers?.used(file, IN_MODIFY);
   });
@@ -173,7 +175,9 @@ function* allocate(
 
 function punch(inode: RegularFile, start: number, end: number): undefined {
   const { mount } = inode;
+  const noteChange = mount.disk?.erasing(inode, start, end);
   inode.data.zero(start, end);
+  noteChange?.();
   inode.vacate(mount.blockAfter(start), mount.blockOf(end));
 }
 

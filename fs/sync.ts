@@ -1,6 +1,7 @@
-/** fsync and its kin. */
-import { cause } from "../kernel/base/failure.ts";
+/** fsync and its kin. Only a mount with a `disk` has anything to do. */
+import { cause, Failure } from "../kernel/base/failure.ts";
 import type { MayWait } from "../kernel/sched/op.ts";
+import { failSync } from "./disk/power.ts";
 import { withFile, withOpenInode } from "./holding.ts";
 import { type Inode, Special, typeName } from "./inode.ts";
 import type { FsProcess } from "./vfs.ts";
@@ -11,16 +12,35 @@ const notSyncable = cause(
   (inode: Inode) => `${typeName(inode.type)} has nothing to sync`,
 );
 
-export function fsync(caller: FsProcess, fd: number): MayWait<void> {
-  return withFile(caller, fd, ({ inode }) => {
-    return inode instanceof Special ? notSyncable(inode) : caller.kernel.mishaps?.at("sync");
+function syncFile(caller: FsProcess, fd: number, attributesToo: boolean): MayWait<void> {
+  const target = caller.descriptors.opened(fd);
+  if (target instanceof Failure) return target;
+  // A failing disk refuses the call before it gets as far as the file.
+  if (target.inode.mount.options.failing) failSync(target);
+
+  return withFile(caller, fd, (file) => {
+    const { inode } = file;
+    if (inode instanceof Special) return notSyncable(inode);
+    const mishap = caller.kernel.mishaps?.at("sync");
+    if (mishap) failSync(file);
+    else inode.mount.disk?.sync(inode, attributesToo);
+    return mishap;
   });
 }
 
-export const fdatasync = fsync;
-
-export function syncfs(caller: FsProcess, fd: number): MayWait<void> {
-  return withOpenInode(caller, fd, () => {});
+export function fsync(caller: FsProcess, fd: number): MayWait<void> {
+  return syncFile(caller, fd, true);
 }
 
-export function sync(_caller: FsProcess): void {}
+export function fdatasync(caller: FsProcess, fd: number): MayWait<void> {
+  return syncFile(caller, fd, false);
+}
+
+export function syncfs(caller: FsProcess, fd: number): MayWait<void> {
+  return withOpenInode(caller, fd, ({ mount }) => mount.disk?.syncAll());
+}
+
+/** sync(2) cannot fail, so it passes over a disk that is failing or out of reach. */
+export function sync({ vfs }: FsProcess): void {
+  for (const disk of vfs.disks) if (disk.mount.obstacle() === undefined) disk.syncAll();
+}

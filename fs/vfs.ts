@@ -4,6 +4,7 @@ import type { Kernel } from "../kernel/kernel.ts";
 import type { Process } from "../kernel/process.ts";
 import type { Descriptors } from "./descriptors.ts";
 import { Drivers } from "./devices.ts";
+import { Disk } from "./disk/disk.ts";
 import type { Directory } from "./inode.ts";
 import type { LockWait } from "./locks/waiting.ts";
 import { Mount, type MountOptions } from "./mount.ts";
@@ -23,6 +24,8 @@ export class Vfs {
   readonly drivers: Drivers = new Drivers();
   /** The calls that are waiting for a record lock on behalf of a process. */
   readonly lockWaits = new Set<LockWait>();
+  /** Those of the mounts that have one. */
+  disks: readonly Disk[] = [];
   lastMountId = 0;
   /** Pairs the two inotify events of a rename. */
   lastCookie = 0;
@@ -36,6 +39,16 @@ export class Vfs {
     const mount = new Mount(kernel, ++this.lastMountId, undefined, rootOptions);
     this.mounts.add(mount);
     this.root = mount.root;
+    this.fitDisks();
+  }
+
+  /** Gives each mount a disk, or takes it away, as its options now say. */
+  fitDisks(): void {
+    const mounts = [...this.mounts];
+    for (const mount of mounts) {
+      mount.disk = mount.options.disk ? mount.disk ?? new Disk(mount) : undefined;
+    }
+    this.disks = mounts.flatMap(({ disk }) => disk ?? []);
   }
 
   /** Holds the inodes of pipes and inotify queues. It is mounted nowhere, and its number is 0. */
@@ -45,6 +58,7 @@ export class Vfs {
 
   /** What is left to do once a call has returned. */
   afterCall(): void {
+    for (let i = 0; i < this.disks.length; i++) this.disks[i].noteStores();
     this.drivers.rethrow();
   }
 }

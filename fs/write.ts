@@ -5,7 +5,7 @@ import { FILE_LOCK, OFFSET_LOCK } from "../kernel/sched/locks.ts";
 import type { Site } from "../kernel/sched/mishaps.ts";
 import { DivergenceError, type MayWait, type Op } from "../kernel/sched/op.ts";
 import { markWritten } from "./attributes.ts";
-import { O_APPEND } from "./constants.ts";
+import { O_APPEND, O_DSYNC, O_SYNC } from "./constants.ts";
 import { IN_MODIFY } from "./flags.ts";
 import type { RegularFile } from "./inode.ts";
 import {
@@ -122,7 +122,9 @@ class Write {
   /** How many bytes it has written, or why it could write none. */
   finish(): Result<number> {
     if (this.#done === 0) return this.#failure ?? 0;
-    this.file.inode.mount.watchers?.used(this.file, IN_MODIFY);
+    const { inode, flags } = this.file;
+    if (flags & O_DSYNC) inode.mount.disk?.sync(inode, (flags & O_SYNC) === O_SYNC);
+    inode.mount.watchers?.used(this.file, IN_MODIFY);
     return this.#done;
   }
 
@@ -198,8 +200,10 @@ function writePage(
     if (full) return full;
   }
   const part = length === bytes.length ? bytes : bytes.subarray(0, length);
+  const noteChange = inode.mount.disk?.writing(inode, start, start + length);
   const failure = inode.data.write(caller, start, part);
   if (failure) return failure;
   inode.occupy(start, start + length);
+  noteChange?.();
   return length;
 }

@@ -111,6 +111,7 @@ function checkUse(
 function store(inode: Inode, place: Place, name: string, value?: Uint8Array): Failure | void {
   const mishap = inode.mount.kernel.mishaps?.at(value === undefined ? "change" : "create");
   if (mishap) return mishap;
+  inode.mount.disk?.altering(inode, place, "extended attributes");
   if (value === undefined) inode.attributes?.delete(name);
   else (inode.attributes ??= new Map()).set(name, new Uint8Array(value));
   inode.markChanged();

@@ -28,6 +28,8 @@ export interface Backing {
   refusesFault(start: number, end: number, write: boolean): Failure | undefined;
   /** A fault has made a byte range writable. */
   dirtied(start: number, end: number): void;
+  /** A truncation is about to take effect, with no further wait. */
+  resizing(size: number): void;
 }
 
 /** A source of which some stretches read as zeros. */
@@ -146,6 +148,7 @@ export class PageObject {
     for (const [space, first, end] of this.#mappingsFrom(kept)) {
       yield* awaitReverseMaps(space, first, end);
     }
+    this.backing?.resizing(size);
     if (size > this.size) this.#zeroTail();
     this.size = size;
     this.#sourceEnd = Math.min(this.#sourceEnd, size);
@@ -171,16 +174,20 @@ export class PageObject {
     const { pageSize } = kernel;
     if (this.#source && start < this.#sourceEnd) this.#source = withHole(this.#source, start, end);
     if (!this.mappers?.size) this.dropPages(kernel.pageAfter(start), kernel.pageOf(end));
-    for (
-      const index of this.slots?.presentPages(kernel.pageOf(start), kernel.pageAfter(end)) ?? []
-    ) {
+    for (const index of this.#presentIn(start, end)) {
       const frame = this.frameAt(index);
       const from = Math.max(start - index * pageSize, 0);
       const to = Math.min(end - index * pageSize, pageSize);
       kernel.contents.write(frame, from, new Uint8Array(to - from));
-      // The next store must fault, to take its blocks again.
-      kernel.entries.revokeAll(frame, CAN_WRITE);
       kernel.frames.markChanged(frame);
+    }
+    this.writeProtect(start, end);
+  }
+
+  /** Makes the next store to the bytes `start..end` fault, so that the backing hears of it. */
+  writeProtect(start: number, end: number): void {
+    for (const index of this.#presentIn(start, end)) {
+      this.kernel.entries.revokeAll(this.frameAt(index), CAN_WRITE);
     }
   }
 
@@ -193,6 +200,10 @@ export class PageObject {
     if (slots.leafCount > 0) return;
     kernel.objects.delete(slots);
     this.slots = undefined;
+  }
+
+  #presentIn(start: number, end: number): number[] {
+    return this.slots?.presentPages(this.kernel.pageOf(start), this.kernel.pageAfter(end)) ?? [];
   }
 
   /** Which of its pages an address maps now, or -1. */
