@@ -1,4 +1,4 @@
-/** Copies a tree of the host's into a machine: names and modes now, contents when they are wanted. */
+/** Copies a tree of the host's into a machine: names and modes now, contents when wanted. */
 import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import process from "node:process";
 import { checkBoolean, checkFunction, checkObject, checkString } from "../../kernel/base/check.ts";
@@ -58,7 +58,7 @@ function targetOf(link: string): string {
   });
 }
 
-/** Takes the host's dev_t apart: macOS has 8 bits of major, and Linux splits both numbers in two. */
+/** Takes the host's dev_t apart: macOS has 8 bits of major, and Linux splits both numbers. */
 function deviceAt(file: string): number {
   const { rdev } = onHost(file, (path) => lstatSync(path, { bigint: true }));
   const bits = (from: bigint, count: number): number => Number(BigInt.asUintN(count, rdev >> from));

@@ -36,11 +36,14 @@ export async function takeBootconfig(
         "the very end; add to an initrd with a second --archive, not with cat",
     );
   }
-  reader.at += rest.length;
   const body = rest.subarray(0, magicAt - NUMBERS_BYTES);
   const numbers = viewOf(rest.subarray(body.length));
-  const isWhole = numbers.getUint32(0, true) === body.length &&
-    numbers.getUint32(4, true) === sumOf(body);
+  const size = numbers.getUint32(0, true);
+  const isWhole = size <= body.length &&
+    numbers.getUint32(4, true) === sumOf(body.subarray(body.length - size));
+  // Then what comes next is something else, which the bootconfig only follows.
+  if (isWhole && size < body.length) return undefined;
+  reader.at += rest.length;
   return isWhole ? new Uint8Array(untilNul(body)) : "damaged";
 }
 

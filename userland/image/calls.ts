@@ -1,11 +1,11 @@
-/** What an image needs of the kernel, and how the kernel's refusals reach whoever wrote the input. */
+/** What an image needs of the kernel, and how its refusals reach whoever wrote the input. */
 import { checkFunction, checkObject } from "../../kernel/base/check.ts";
 import type { ErrorCode } from "../../kernel/base/errno.ts";
 import { InputError } from "../../kernel/base/input_error.ts";
 import type { FileSource } from "../../kernel/memory/page_object.ts";
 import type { Status } from "../../fs/inspect.ts";
 
-/** The calls that fill and read an image. Pass `machine.init.fs`, on a machine of the linux dialect. */
+/** The calls that fill and read an image. Pass `machine.init.fs`, on a machine of dialect linux. */
 export interface ImageFs {
   /** Makes a device node, FIFO or socket. */
   mknod(path: string, mode: number, dev: number): void;

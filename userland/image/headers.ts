@@ -6,7 +6,7 @@ const POOL_BYTES = 2 ** 16;
 let pool = new ArrayBuffer(0);
 let used = 0;
 
-/** Zeros, cut from a larger buffer. To allocate one for each header takes longer than to fill it. */
+/** Zeros, cut from a larger buffer. To allocate a header takes longer than to fill it. */
 export function scratchBytes(length: number): Uint8Array {
   if (used + length > pool.byteLength) {
     pool = new ArrayBuffer(Math.max(length, POOL_BYTES));

@@ -134,12 +134,8 @@ export class Initramfs {
       return filler.overwrite(entry);
     }
     if (rdev !== former.rdev) {
-      filler.warn(
-        `${quote(path)} exists; as at boot, it stays ${major(former.rdev)}:${
-          minor(former.rdev)
-        }, ` +
-          `not ${major(rdev)}:${minor(rdev)}`,
-      );
+      const [old, asked] = [former.rdev, rdev].map((device) => `${major(device)}:${minor(device)}`);
+      filler.warn(`${quote(path)} exists; as at boot, it stays ${old}, not ${asked}`);
     }
     filler.describe(entry);
   }

@@ -96,8 +96,8 @@ class Unpacker {
     while (await reader.skipZeros()) {
       const head = await reader.peek(BLOCK);
       const compression = COMPRESSIONS.find(({ starts }) => starts(head));
-      // tar starts with a name, which may look like any magic number. But one cpio header in a
-      // million has what looks like tar's checksum.
+      // tar starts with a name, which may look like any magic number. But a cpio entry too may
+      // happen to have what looks like tar's checksum.
       const isMoreCpio = lacking === "trailer" && isCpio(head);
       if (!isMoreCpio && isTar(head)) lacking = await this.#readTar(reader);
       else if (isCpio(head)) lacking = await this.#readCpio(reader, wrapping);

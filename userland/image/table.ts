@@ -146,22 +146,22 @@ class Table {
   }
 
   /** The short way, for the usual line: one that makes just what it says, under a new name. */
-  #create(path: string, type: FileType, { mode, uid, gid, ...numbers }: Fields): boolean {
+  #create(path: string, type: FileType, fields: Fields): boolean {
+    const { mode, uid, gid } = fields;
     if (type === "reg" || type === "lnk" || mode === undefined) return false;
     let rdev = 0;
     if (isDevice(type)) {
-      const [major, minor] = this.rules.stores([numbers.major, numbers.minor]);
-      if (major !== numbers.major || minor !== numbers.minor) return false;
+      const [major, minor] = this.rules.stores([fields.major, fields.minor]);
+      if (major !== fields.major || minor !== fields.minor) return false;
       rdev = deviceOf(major, minor);
     }
     return this.filler.create({ path, type, mode, uid, gid, rdev });
   }
 
-  /** For `d` with the mode -1, makedevs spares a directory that exists, but not one that it makes. */
+  /** For `d` with the mode -1, makedevs spares a directory that exists, but not a new one. */
   #modeOfNew(path: string): number {
-    this.filler.warn(
-      `${quote(path)} is new, so has no mode to keep, and ${this.rules.tool} makes it 7777`,
-    );
+    const { filler, rules: { tool } } = this;
+    filler.warn(`${quote(path)} is new, so has no mode to keep, and ${tool} makes it 7777`);
     return PERMISSION_BITS;
   }
 

@@ -25,7 +25,7 @@ export interface TableRules {
 
   /** The types that a count applies to. */
   readonly rangeTypes: string;
-  /** The count is the index to stop before, and the minor steps from index 0, not from the start. */
+  /** The count is the index to stop before, and the minor steps from index 0, not the start. */
   readonly countIsEnd: boolean;
   /** A count of 1 still puts the index after the name. */
   readonly numbersOne: boolean;

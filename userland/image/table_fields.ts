@@ -72,7 +72,7 @@ export class FieldReader {
     throw new InputError(`the ${field} ${quote(word)} is not a number, and ${lack}`);
   }
 
-  /** Warns if stopping at the field `stop` loses anything. A start or step alone changes nothing. */
+  /** Warns if stopping at the field `stop` loses anything. A start or step alone is no loss. */
   #stopAt(stop: number, words: readonly string[]): void {
     const { filler, rules: { tool } } = this;
     const lost = NUMBERS.slice(0, words.length).flatMap((field, i) =>

@@ -216,7 +216,7 @@ Deno.test("dots, absolute names and symbolic links all stay inside the image", a
   ]);
 });
 
-Deno.test("an archive that is cut short never passes in silence, and damage is never a crash", async () => {
+Deno.test("a cut never passes in silence, and damage is never a crash", async () => {
   const fs = awkwardFs();
   fs.writeFile("/bin/busybox", "small");
   fs.setxattr("/short", "user.note", "text");

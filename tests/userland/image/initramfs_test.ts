@@ -46,7 +46,7 @@ function frontOf(bytes: Buffer) {
   }
 }
 
-Deno.test("cpio always has an entry for the root, and tar only for one that was changed", async () => {
+Deno.test("cpio always has an entry for the root, and tar only for a changed one", async () => {
   const fs = emptyFs();
   const roots = () => frontOf(bytesOf(fs, { format: "cpio" })).entries.map((e) => [e.name, e.mode]);
   assertEquals([roots(), bytesOf(fs, { format: "tar" })[0], listImage(fs)], [
@@ -59,7 +59,7 @@ Deno.test("cpio always has an entry for the root, and tar only for one that was 
   assertEquals((await opened(bytesOf(fs, { format: "tar" }))).stat("/").mode, 0o750);
 });
 
-Deno.test("microcode and ACPI tables stay uncompressed in front, and nothing else does", async () => {
+Deno.test("only microcode and ACPI tables stay uncompressed in front", async () => {
   const fs = await opened(Buffer.concat([
     cpio(file("early_cpio", "1\n"), file(AMD, "amd")),
     cpio(file(INTEL, "intel"), file(TABLE, "table"), file("kernel/other", "other")),
@@ -81,7 +81,7 @@ Deno.test("microcode and ACPI tables stay uncompressed in front, and nothing els
   assert(bytesOf(copy, { format: "cpio.gz" }).equals(bytes));
 });
 
-Deno.test("Intel's microcode is aligned, and has its data even if it has another name", async () => {
+Deno.test("Intel's microcode is aligned, and has its data even if hard-linked", async () => {
   for (const format of ["cpio", "cpio.gz"] as const) {
     for (const size of [0, 4, 8, 12]) {
       const fs = await opened(cpio(file(AMD, noise(size)), file(INTEL, "intel")));
@@ -94,7 +94,7 @@ Deno.test("Intel's microcode is aligned, and has its data even if it has another
   }
 });
 
-Deno.test("microcode that comes twice is remarked on, since Linux would load the other", async () => {
+Deno.test("microcode that comes twice is remarked on", async () => {
   const { warnings } = await loaded(cpio(file(AMD, "first"), file(AMD, "second")));
   assertStringIncludes(warnings.join(), "Linux loads the first");
 });
@@ -129,7 +129,7 @@ Deno.test("within one initramfs, entries that clash end as they do at boot", asy
 
 const PAIR = [file("a", "", { ino: 7, nlink: 2 }), file("b", "old", { ino: 7, nlink: 2 })];
 
-Deno.test("a later file is written into the one that has its name, in one initramfs only", async () => {
+Deno.test("a later file is written into its namesake, in one initramfs only", async () => {
   const later = cpio(file("a", "new"));
   const joined = await opened(Buffer.concat([cpio(...PAIR), later]));
   assertEquals([joined.readTextFile("/b"), joined.stat("/b").nlink], ["new", 2]);
@@ -190,6 +190,8 @@ Deno.test("a bootconfig is found where Linux finds it, and never dropped in sile
   }
   const buried = Buffer.concat([whole, cpio(file("more"))]);
   await assertRejects(() => loaded(buried), InputError, "only at the very end");
+  const foreign = withBootconfig(Buffer.concat([cpio(file("init")), Buffer.from("BZh9")]), "a = 1");
+  await assertRejects(() => loaded(foreign), InputError, "bzip2");
 });
 
 Deno.test("a directory keeps its time, whatever a later source does in it", async () => {

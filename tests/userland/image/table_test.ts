@@ -235,7 +235,7 @@ Deno.test("f, F and r change what is there, and -1 keeps even a set-ID mode", as
   ]);
 });
 
-Deno.test("r goes through a link where nftw does: for a dot after it, but not a slash", async () => {
+Deno.test("r goes through a link that has a dot after it, but not a mere slash", async () => {
   const cases = {
     "/l": "/l",
     "/l/": "/l",

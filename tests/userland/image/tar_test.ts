@@ -20,7 +20,7 @@ Deno.test("tar may end after any whole member, but not inside one", async () => 
   }
 });
 
-Deno.test("a hard link's size is data in pax, and in older tars only if no header follows", async () => {
+Deno.test("a hard link has data in pax, and in older tars if no header follows", async () => {
   const pax: Item["pax"] = [["comment", "this is pax"]];
   const inner = tar(file("inner"));
   const cases: [Partial<Item>, contents: Uint8Array | string][] = [
@@ -54,7 +54,7 @@ Deno.test("of two pax headers the last counts, and it overrides a GNU long name"
   assertEquals(linesOf(fs), ["/a f 0644 0 6 - -", "/stale f 0644 5 0 - -"]);
 });
 
-Deno.test("an id of -1 leaves a file root's, as it does for tar and Linux, with a warning", async () => {
+Deno.test("an id of -1 leaves a file root's, with a warning", async () => {
   const archives = [
     tar(file("f", "", { pax: [["uid", "4294967295"]] })),
     cpio(file("f", "", { owner: 2 ** 32 - 1 })),

@@ -19,7 +19,7 @@ export const [LENGTH_BASE, LENGTH_EXTRA] = ranges(29, 3, (i) => i === 28 ? 0 : (
 LENGTH_BASE[28] = MATCH_MAX;
 export const [DISTANCE_BASE, DISTANCE_EXTRA] = ranges(30, 1, (i) => (i >> 1) - 1);
 
-/** The canonical code with these lengths, each word reversed as it is sent; nothing if none exists. */
+/** The canonical code with these lengths, each word reversed as it is sent, if one exists. */
 export function codesFor(lengths: Uint8Array): Uint16Array | undefined {
   const next = new Int32Array(CODE_BITS_MAX + 1), counts = new Int32Array(CODE_BITS_MAX + 1);
   for (const length of lengths) if (length > 0) counts[length]++;

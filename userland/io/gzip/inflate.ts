@@ -151,7 +151,7 @@ class Inflater {
     return [tableFor(lengths.subarray(0, literals)), tableFor(lengths.subarray(literals))];
   }
 
-  /** Decodes until the output is full or `margin` bytes are left. Returns whether the block ended. */
+  /** Decodes until the output is full or `margin` bytes are left. Returns if the block ended. */
   #decode(literals: Uint16Array, distances: Uint16Array, margin: number): boolean {
     const { reader } = this, window = this.#window, stop = reader.bytes.length - margin;
     while (this.#end < OUTPUT_BYTES && reader.at <= stop) {

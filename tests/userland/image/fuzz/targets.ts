@@ -30,7 +30,8 @@ const ODD_NUMBERS = ["-", "-1", "", "1e3", "0x10", "1.5", "4294967296", "9".repe
 const PAX_KEYS = [
   "path", "linkpath", "size", "uid", "mtime", "SCHILY.devminor", "SCHILY.xattr.user.x",
   "SCHILY.xattr.security.capability", "LIBARCHIVE.xattr.user.%", "SCHILY.acl.access",
-  ...["size", "realsize", "major", "map", "offset", "numbytes", "name"].map((key) => `GNU.sparse.${key}`),
+  ...["size", "realsize", "major", "map", "offset", "numbytes", "name"]
+    .map((key) => `GNU.sparse.${key}`),
 ];
 /** A sparse file can claim any size, and is written in full. */
 const WRITTEN_BYTES_MAX = 2 ** 22;
