@@ -31,7 +31,7 @@ Replays a program's memory accesses on a machine under each placement policy, an
                      migrate[:PERCENT], or a module of your own (.js, or under Deno .ts);
                      repeat it for each.
                      Default: first-touch, interleave, bind to one node, and migrate; with
-                     memory of different speeds, the kinds of interleaving that suit it too
+                     memory of different speeds, the policies that suit it too
   --calibration FILE
                      the output of Intel's Memory Latency Checker (mlc) on that machine
   --maps FILE        a copy of /proc/PID/maps from the traced run, to name hot addresses

@@ -1,4 +1,4 @@
-/** Markup that is safe by construction: whatever goes into a template is escaped unless it is markup. */
+/** Markup that is safe by construction: a template escapes whatever is not markup itself. */
 import { escapeHtml } from "../../kernel/base/view.ts";
 
 export class Markup {

@@ -31,7 +31,8 @@ function groupsOf(length: number): number[][] {
 }
 
 export function heatMap({ title, rowIds, columnIds, values, most, format, unit }: Matrix): Markup {
-  const rows = groupsOf(rowIds.length), columns = groupsOf(columnIds.length);
+  const rows = groupsOf(rowIds.length);
+  const columns = groupsOf(columnIds.length);
   const width = (WIDTH - LEFT) / columns.length, numbered = columns.length <= NUMBERED_MAX;
   const height = numbered
     ? Math.min(30, Math.max(16, 240 / rows.length))

@@ -13,7 +13,7 @@ import { NodeColours } from "./colours.ts";
 import { type Content, Markup, markup } from "./markup.ts";
 import { heatMap } from "./matrix.ts";
 import { compact, pageMap } from "./page_map.ts";
-import { headings, textTable, unbroken } from "./parts.ts";
+import { figures, textTable, unbroken } from "./parts.ts";
 import { policyTable } from "./policy_table.ts";
 import { STYLE } from "./style.ts";
 
@@ -47,8 +47,8 @@ function placement(comparison: Comparison, colours: NodeColours): Markup {
     ? `each of ${history.pages.length} pages, sampled evenly from ${count(pages)}`
     : "each page";
   return markup`<section id="placement"><h2>Where pages live over time</h2>
-    <p class="soft">One row for ${shown}, in order of address. A row starts at the page's first touch,
-      and changes colour when the page moves.</p>
+    <p class="soft">One row for ${shown}, in order of address. A row starts at the page's
+      first touch, and changes colour when the page moves.</p>
     ${colours.legend()}${panels(comparison, (policy) => pageMap(policy, colours))}</section>`;
 }
 
@@ -115,10 +115,13 @@ function topology(comparison: Comparison, colours: NodeColours): Markup {
   const ids = nodes.map((node) => node.id);
   const rows = nodes.map(({ id, cpus, memoryBytes }, index) => {
     const threads = trace.threads.filter(({ node }) => node === id).map((thread) => thread.id);
-    return markup`<tr><td>${colours.swatch(id)}${id}</td><td>${formatBytes(memoryBytes)}</td>
-      <td class="list">${describeSpeed(comparison, index)}</td>
-      <td class="list">${someIds(cpus) || "none"}</td>
-      <td class="list">${threads.length > 0 ? threadsNamed(threads) : "nothing"}</td></tr>`;
+    return [
+      markup`${colours.swatch(id)}node ${id}`,
+      formatBytes(memoryBytes),
+      describeSpeed(comparison, index),
+      someIds(cpus) || "none",
+      threads.length > 0 ? threadsNamed(threads) : "nothing",
+    ];
   });
   const matrix = heatMap({
     title: "Distances between nodes",
@@ -130,10 +133,8 @@ function topology(comparison: Comparison, colours: NodeColours): Markup {
   });
   return markup`<section id="machine"><h2>The machine</h2>
     <p class="soft">A distance is a relative latency, where 10 is a node's own memory.</p>
-    <div class="machine"><div class="card scroll"><table class="nodes">
-      ${
-    headings(["node", "memory", "speed", "CPU ids", "runs"])
-  }<tbody>${rows}</tbody></table></div>
+    <div class="machine"><div class="card scroll">
+      ${figures(["node", "memory", "speed", "CPU ids", "runs"], rows)}</div>
       <figure class="card">${matrix}</figure></div></section>`;
 }
 

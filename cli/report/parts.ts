@@ -1,18 +1,23 @@
 /** Pieces that several sections of the report use. */
-import { type Markup, markup } from "./markup.ts";
+import { type Content, type Markup, markup } from "./markup.ts";
 
 export function headings(names: readonly string[]): Markup {
   const cells = names.map((name) => markup`<th scope="col">${name}</th>`);
   return markup`<thead><tr>${cells}</tr></thead>`;
 }
 
-/** Rows of text under their headings. On a narrow screen, each row becomes a list. */
-export function textTable([names, ...rows]: readonly (readonly string[])[]): Markup {
+/** On a narrow screen, each row becomes a list. */
+export function figures(names: readonly string[], rows: readonly (readonly Content[])[]): Markup {
   const body = rows.map((row) => {
     const cells = row.map((cell, i) => markup`<td data-label="${names[i]}">${cell}</td>`);
     return markup`<tr>${cells}</tr>`;
   });
   return markup`<table class="figures stacked">${headings(names)}<tbody>${body}</tbody></table>`;
+}
+
+/** For rows of text, of which the first has the headings. */
+export function textTable([names, ...rows]: readonly (readonly string[])[]): Markup {
+  return figures(names, rows);
 }
 
 /** Text whose lines break between words alone, and so never at the hyphens of a flag or a name. */

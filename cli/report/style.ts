@@ -29,16 +29,19 @@ code, .address, #ranges td:first-child { font-family: ui-monospace, "DejaVu Sans
   padding: 5px 10px; font-size: 14px; max-width: 100%; user-select: all; }
 .word { display: inline-block; max-width: 100%; }
 .warning { font-weight: 600; }
-.panels { display: grid; gap: 12px; grid-template-columns: repeat(auto-fill, minmax(min(280px, 100%), 1fr)); }
+.panels { display: grid; gap: 12px;
+  grid-template-columns: repeat(auto-fill, minmax(min(280px, 100%), 1fr)); }
 .panels .card { padding: 12px; }
-.machine { display: grid; gap: 12px; align-items: start; grid-template-columns: minmax(0, 1fr) 360px; }
+.machine { display: grid; gap: 12px; align-items: start;
+  grid-template-columns: minmax(0, 1fr) 360px; }
 .scroll { overflow: auto; max-height: 560px; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: 7px 20px 7px 0; }
 tr > :last-child { padding-right: 0; }
-thead th { color: var(--soft); font-size: 13px; font-weight: 500; padding-top: 0; white-space: nowrap; }
+thead th { color: var(--soft); font-size: 13px; font-weight: 500; padding-top: 0;
+  white-space: nowrap; }
 tbody tr { border-top: 1px solid var(--line); }
-.figures td, .nodes td:not(.list) { white-space: nowrap; }
+.figures td { white-space: nowrap; }
 #ranges td:first-child { font-size: 13px; }
 .policies td { width: 17%; }
 .policies td.times { width: 29%; }
@@ -53,7 +56,8 @@ tbody tr { border-top: 1px solid var(--line); }
   border-radius: 2px; }
 .track i { background: var(--bar); }
 .chosen .meter i { background: var(--ink); }
-.guess .track i { background: repeating-linear-gradient(135deg, var(--bar) 0 2px, transparent 2px 6px); }
+.guess .track i {
+  background: repeating-linear-gradient(135deg, var(--bar) 0 2px, transparent 2px 6px); }
 .meter .track .band { position: absolute; top: -3px; bottom: -3px; background: none;
   border: 1.5px solid var(--accent); border-radius: 2px; }
 a { color: var(--accent); }
@@ -81,12 +85,12 @@ summary { cursor: pointer; font-weight: 600; margin-bottom: 6px; }
   .stacked tr, .stacked th { display: block; }
   .stacked tbody tr { padding: 8px 0; }
   .stacked tbody tr:first-child { border: 0; padding-top: 0; }
-  .stacked td, .policies.stacked td { display: grid; grid-template-columns: 7.5em minmax(0, 1fr);
-    width: auto; padding: 2px 0; white-space: normal; }
-  .stacked td::before { content: attr(data-label); color: var(--soft); font: 13px/1.7 system-ui, sans-serif; }
+  .stacked td, .policies.stacked td[data-label] { display: grid;
+    grid-template-columns: 7.5em minmax(0, 1fr); width: auto; padding: 2px 0; white-space: normal; }
+  .stacked td::before { content: attr(data-label); color: var(--soft);
+    font: 13px/1.7 system-ui, sans-serif; }
   .figures td:first-child { display: block; font-weight: 600; }
   .figures td:first-child::before { content: none; }
   .times .meter { display: block; }
-  .nodes th, .nodes td { padding-right: 10px; }
 }
 `;

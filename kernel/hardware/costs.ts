@@ -15,7 +15,7 @@ import {
 export interface CostOptions {
   /** Each CPU's last-level cache; 0 for none. Default 2 MiB. */
   readonly cacheSize?: Size;
-  /** The cache's associativity, raised if need be to make the number of sets a power of two. Default 8. */
+  /** The cache's associativity, raised if need be to give a power of two sets. Default 8. */
   readonly cacheWays?: number;
   /** The size of a cache line. Default 64. */
   readonly lineSize?: Size;
@@ -30,7 +30,7 @@ export interface CostOptions {
    * `bytesPerNsPerCpu`, it holds for every node.
    */
   readonly nodeBytesPerNs?: number;
-  /** What a socket's memory can deliver for each of its CPUs, or 0 for no such rule. Default 2.5. */
+  /** A socket's bandwidth for each of its CPUs, or 0 for no such rule. Default 2.5. */
   readonly bytesPerNsPerCpu?: number;
   /** What a socket's links can carry out of it, as a share of its bandwidth. Default 0.45. */
   readonly linkShare?: number;
@@ -53,7 +53,7 @@ export interface CostOptions {
   }[];
   /** A page fault. Default 1,000. */
   readonly faultNs?: number;
-  /** The fixed part of moving a page; the copy adds its size over `nodeBytesPerNs`. Default 5,000. */
+  /** Moving a page, less the copy, which takes its size over `nodeBytesPerNs`. Default 5,000. */
   readonly migrationNs?: number;
   /** Entering and leaving the kernel. Default 200. */
   readonly callNs?: number;

@@ -105,7 +105,7 @@ export class Cpu {
     if (this.#streams.continues(line)) this.streamed[home]++;
   }
 
-  /** Takes the line from other caches (a write) or shares it with them. Returns whether any had it. */
+  /** Takes the line from other caches (a write) or shares it. Returns whether any had it. */
   #snoop(frame: number, set: number, exclusive: number, write: boolean): boolean {
     const { frames, cpus } = this.kernel;
     let groups = frames.addCachers(frame, this.#groupBit);

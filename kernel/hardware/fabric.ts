@@ -77,9 +77,12 @@ export class Fabric {
       enter(this.#latenciesNs, path.latencyNs);
       enter(this.#bandwidths, path.bytesPerNs);
     }
-    this.sockets = new Sockets(topology, costs, (from, to) => {
-      const column = this.#bandwidths.get(to);
-      return (column?.get(from) ?? 0) >= FULL_SPEED * (column?.get(to) ?? Infinity);
+    this.sockets = new Sockets(topology, costs, {
+      atFullSpeed: (from, to) => {
+        const column = this.#bandwidths.get(to);
+        return (column?.get(from) ?? 0) >= FULL_SPEED * (column?.get(to) ?? Infinity);
+      },
+      latencyNs: (from, to) => this.#latenciesNs.get(to)?.get(from),
     });
   }
 

@@ -17,7 +17,7 @@ export interface Measurement {
   readonly misses: number;
   /** The share of misses that another node served, from 0 to 1. */
   readonly remoteRatio: number;
-  /** `traffic[from][to]`: misses by the CPUs of one node to the memory of another, in node order. */
+  /** `traffic[from][to]`: misses by one node's CPUs to another's memory, in node order. */
   readonly traffic: readonly (readonly number[])[];
   /** Page faults served. */
   readonly faults: number;

@@ -10,6 +10,13 @@ const PART_DISTANCE = 12;
 /** A socket has lanes for no more direct neighbours than this. */
 const NEIGHBOURS_MAX = 3;
 
+/** What measurements show of two nodes, for a topology that does not say. */
+export interface Evidence {
+  /** Whether one reads the other's memory as fast as that node's own CPUs do. */
+  atFullSpeed(from: number, to: number): boolean;
+  latencyNs(from: number, to: number): number | undefined;
+}
+
 export class Sockets {
   /** The nodes with CPUs in each socket. */
   readonly parts: number[][] = [];
@@ -20,12 +27,7 @@ export class Sockets {
   /** By node: its place in the sockets that the costs state. */
   readonly #stated = new Map<number, number>();
 
-  /** `atFullSpeed` tells whether one node was measured to read another's memory as its own. */
-  constructor(
-    topology: Topology,
-    { sockets }: Costs,
-    readonly atFullSpeed: (from: number, to: number) => boolean,
-  ) {
+  constructor(topology: Topology, { sockets }: Costs, readonly evidence: Evidence) {
     this.#topology = topology;
     sockets.forEach((ids, socket) => {
       for (const id of ids) this.#stated.set(topology.indexOf(id), socket);
@@ -47,9 +49,8 @@ export class Sockets {
 
   /** A node itself if it has CPUs, and otherwise the nearest that has. */
   hostOf(node: number): number {
-    return this.#hosts[node] ??= this.parts.flat().reduce((host, other) =>
-      this.distance(other, node) < this.distance(host, node) ? other : host
-    );
+    return this.#hosts[node] ??= this.parts.flat()
+      .reduce((host, other) => this.#isNearer(other, host, node) ? other : host);
   }
 
   /** The topology's distance or, where it gives none, the one that the stated sockets suggest. */
@@ -68,10 +69,18 @@ export class Sockets {
     return Math.min(distances.filter((distance) => distance === least).length, NEIGHBOURS_MAX);
   }
 
+  /** Measured latencies settle what distances leave equal. */
+  #isNearer(a: number, b: number, node: number): boolean {
+    const lead = this.distance(b, node) - this.distance(a, node);
+    if (lead !== 0) return lead > 0;
+    const latencyNs = (from: number): number => this.evidence.latencyNs(from, node) ?? Infinity;
+    return latencyNs(a) < latencyNs(b);
+  }
+
   #together(a: number, b: number): boolean {
     const topology = this.#topology;
     const stated = this.#statedTogether(a, b);
-    if (!topology.hasDistances) return stated ?? this.atFullSpeed(a, b);
+    if (!topology.hasDistances) return stated ?? this.evidence.atFullSpeed(a, b);
     const distance = Math.max(topology.distance(a, b), topology.distance(b, a));
     return stated !== false && distance < SOCKET_DISTANCE;
   }

@@ -1,4 +1,4 @@
-/** Linux's move_pages(2) and migrate_pages(2). The moving of each page is in kernel/memory/move.ts. */
+/** Linux's move_pages(2) and migrate_pages(2). kernel/memory/move.ts moves each page. */
 import { needsRoot } from "../../kernel/base/credentials.ts";
 import { badArgument, cause, Failure, type Result } from "../../kernel/base/failure.ts";
 import { NO_NODE } from "../../kernel/hardware/topology.ts";

@@ -43,7 +43,8 @@ async function checkEveryScreen(page: Page, url: string, name: string) {
     assertGreater("dark" in screen ? -lead : lead, 150, label);
     const badLabels = await page.evaluate<string[]>(`
       [...document.querySelectorAll("svg text")].filter((text) => {
-        const box = text.getBoundingClientRect(), frame = text.closest("svg").getBoundingClientRect();
+        const box = text.getBoundingClientRect();
+        const frame = text.closest("svg").getBoundingClientRect();
         return box.left < frame.left - 1 || box.right > frame.right + 1 ||
           Math.max(box.height, box.width) < 9;
       }).map((text) => text.textContent)`);

@@ -11,7 +11,7 @@ const NODES = [
   { cpus: [], memory: "64MiB" },
 ];
 
-/** Scans come every 100 ms. A reference takes 10 µs, and nothing else takes any time to speak of. */
+/** Scans come every 100 ms. A reference takes 10 µs, and all else next to nothing. */
 function boot(sysctl: Record<string, number> = {}, pages = 4) {
   const machine = Machine.builder()
     .dialect("linux")
@@ -142,7 +142,7 @@ Deno.test("Linux's settings are refused in another dialect", () => {
   assertThrows(build, RangeError, "numa_balancing is Linux's, and the dialect is irix");
 });
 
-Deno.test("whatever tasks do meanwhile, balancing loses no byte and breaks no invariant", async () => {
+Deno.test("whatever tasks do, balancing loses no byte and breaks no invariant", async () => {
   const kinds = ["store", "load", "hop", "fork", "protect", "move", "swap"] as const;
   const step = fc.tuple(fc.constantFrom(...kinds, "store", "load"), fc.nat(3));
   const steps = fc.array(step, { minLength: 30, maxLength: 60 });

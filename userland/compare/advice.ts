@@ -119,9 +119,9 @@ class Adviser {
     const unjudged = this.#unjudged();
     if (unjudged.length === 0) return verdict;
     const nodes = nodesNamed([...new Set(unjudged.flatMap((policy) => policy.unknownNodes))]);
-    const unknown =
-      `${listed(unjudged.map((policy) => policy.name))} cannot be ranked: the speed ` +
-      `of ${nodes} is unknown, and may be several times higher or lower than DRAM's.`;
+    const names = listed(unjudged.map((policy) => policy.name));
+    const unknown = `${names} cannot be ranked: the speed of ${nodes} is unknown, and may be ` +
+      "several times higher or lower than DRAM's.";
     // To say that nothing beats the default would be to rank them after all.
     const { choice, summary, reasons } = verdict;
     if (choice && this.#usual && choice !== this.#usual) {
@@ -136,8 +136,9 @@ class Adviser {
     if (policies.length + failures.length === 1) {
       return { summary: "compare two policies or more", reasons: [] };
     }
-    if (eligible.length === 0) {
-      return { summary: "compare a policy that Linux can set", reasons: [] };
+    const lacksRival = eligible.length === 1 && !this.#usual && failures.length === 0;
+    if (eligible.length === 0 || lacksRival) {
+      return { summary: "compare two policies that Linux can set", reasons: [] };
     }
     const [fastest] = this.#judged;
     const slowest = this.#judged.at(-1)!;
@@ -151,11 +152,17 @@ class Adviser {
     const rival = beaten.find((policy) => policy === this.#usual) ?? beaten[0];
     const reasons = rival ? [against(best, rival)] : [];
     if (best === this.#usual || rival === undefined) {
-      const scope = eligible.length < policies.length ? "that can be set and ranked" : "compared";
-      reasons.unshift(`No policy ${scope} beats ${best.name} by more than the model's error.`);
+      reasons.unshift(
+        `No policy ${this.#scope()} beats ${best.name} by more than the model's error.`,
+      );
     }
     const summary = best === this.#usual ? KEEP : `use ${best.name}`;
     return { choice: best, summary, reasons };
+  }
+
+  #scope(): string {
+    if (this.#unjudged().length > 0) return "on known memory that Linux can set";
+    return this.#eligible.length < this.#judged.length ? "that Linux can set" : "compared";
   }
 
   #tie(fastest: PolicyResult, slowest: PolicyResult): Verdict {
@@ -169,7 +176,7 @@ class Adviser {
     return { choice, summary, reasons };
   }
 
-  /** A short recording gives set-up more weight than a real run does. Says so if that decides it. */
+  /** A short recording overweights set-up. Says so if that decides the ranking. */
   #afterTheOpening(best = this.#eligible.at(0)): string[] {
     const [fastest] = this.#eligible.toSorted((a, b) => laterNs(a) - laterNs(b));
     if (!best || isTie(this.findings.modelError, laterNs(fastest), laterNs(best))) return [];

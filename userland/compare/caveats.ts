@@ -72,8 +72,8 @@ export function caveats(findings: Findings, { command }: Recommendation): string
   }
   notes.push(
     "Times are estimates for ranking policies, not predictions. They count memory accesses by " +
-      "pinned threads, and leave out computation, locks, barriers and the TLB. Confirm the choice " +
-      "on the real machine.",
+      "pinned threads, and leave out computation, locks, barriers and the TLB. Confirm the " +
+      "choice on the real machine.",
   );
   return notes;
 }

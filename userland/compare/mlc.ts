@@ -71,7 +71,7 @@ function quantityOf(text: string, line: number): Quantity | undefined {
 /** For the line that names the columns: their ids, and how many words its prefix has. */
 function columnsIn(words: readonly string[]): { ids: number[]; prefix: number } | undefined {
   const first = words.findLastIndex((word) => !ID.test(word)) + 1;
-  const label = /(numa node|socket)$/i.exec(words.slice(0, first).join(" "));
+  const label = /((numa|memory) node )?(numa node|socket)$/i.exec(words.slice(0, first).join(" "));
   if (label === null || first === words.length) return undefined;
   return {
     ids: words.slice(first).map(Number),

@@ -8,7 +8,6 @@ import {
   checkPowerOfTwo,
   checkSize,
   type Size,
-  wrongType,
   wrongValue,
 } from "../../kernel/base/check.ts";
 import type { CostOptions } from "../../kernel/hardware/costs.ts";
@@ -22,11 +21,9 @@ import {
 import { isPreset } from "../../numa/presets.ts";
 import type { TopologyReading } from "../../numa/reading.ts";
 import { type WorkloadName, WORKLOADS } from "./traces/workloads.ts";
-import { checkHardware, descriptionOf, guessSockets } from "../../machine/hardware.ts";
+import { checkHardware, descriptionOf } from "../../machine/hardware.ts";
 import type { Hardware } from "../../machine/system.ts";
-import { calibrate } from "./calibration.ts";
 import { type Mapping, readMaps } from "./mappings.ts";
-import { readMlc } from "./mlc.ts";
 import {
   type Candidate,
   checkPolicy,
@@ -35,12 +32,12 @@ import {
   type Stage,
 } from "./policies.ts";
 import { REPLAY_DIALECT } from "./replay.ts";
-import { readSideFile } from "./side_files.ts";
-import { listed, someIds } from "./words.ts";
+import { checkInput, readSideFile } from "./side_files.ts";
+import { withSpeeds } from "./speeds.ts";
 
 /** What to compare. Give either `trace` or `workload`. */
 export interface CompareOptions {
-  /** The machine: what `readTopology` returned, a description, or a preset like `"origin2000:32"`. */
+  /** What `readTopology` returned, a description, or a preset like `"origin2000:32"`. */
   readonly topology: TopologyReading | TopologyDescription | string;
   /** The contents of a lackey log, `perf script` or `perf mem report -D` output, or a CSV. */
   readonly trace?: Input;
@@ -52,14 +49,14 @@ export interface CompareOptions {
    * Up to 32 of `first-touch`, `interleave[:NODES]`, `weighted-interleave[:NODE=WEIGHT,…]`,
    * `bind:NODES`, `preferred:NODE`, `balancing[:PERIOD]`, `promote:NODE[:PERIOD]`,
    * `migrate[:PERCENT]` and your own. Default: first touch, interleave, bind and migrate, and the
-   * kinds of interleaving that suit memory of different speeds, if the machine has such.
+   * policies that suit memory of different speeds, if the machine has such.
    */
   readonly policies?: readonly (string | ScriptedPolicy)[];
-  /** The CPUs that the threads take in turn. Default: one from each node, then a second from each. */
+  /** The CPUs that the threads take in turn. Default: one from each node, then a second. */
   readonly cpus?: readonly number[];
   /** A power of two from 512 bytes to 16 MiB. Default: the machine's, or else 4 KiB. */
   readonly pageSize?: Size;
-  /** Each CPU's cache; 0 for none. Short for `costs.cacheSize`. Default: the machine's, or 2 MiB. */
+  /** Each CPU's cache, as in `costs`; 0 for none. Default: the machine's, or 2 MiB. */
   readonly cacheSize?: Size;
   /** Changes to the machine's latencies and other costs. */
   readonly costs?: CostOptions;
@@ -106,12 +103,6 @@ function checkCpus(value: unknown, topology: Topology): number[] {
   return cpus;
 }
 
-function checkInput(field: string, value: unknown): Input {
-  const readable = Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value);
-  if (!readable) throw wrongType(field, value, "text, bytes or a stream of bytes");
-  return value as Input;
-}
-
 function checkSource(
   { trace, workload, threads }: Partial<CompareOptions>,
   threadsByDefault: number,
@@ -147,40 +138,6 @@ function checkMachine(given: Partial<CompareOptions>): Hardware {
   return { ...hardware, dialect: REPLAY_DIALECT };
 }
 
-/** The machine with the best speeds that are to be had, and notes on where those come from. */
-async function withSpeeds(given: Partial<CompareOptions>): Promise<[Hardware, string[]]> {
-  const hardware = checkMachine(given);
-  const { topology, costs } = hardware;
-  const reading = given.topology as Partial<TopologyReading>;
-  const guessed = given.costs?.sockets ? undefined : guessSockets(reading);
-  const socketNotes = guessed?.some((ids) => ids.length > 1)
-    ? [`The nodes are taken to fill the sockets in order: ${listed(guessed.map(someIds))}.`]
-    : [];
-  if (given.calibration === undefined) {
-    const fromFirmware = costs.paths.length > 0 && given.costs?.paths === undefined &&
-      (reading.latenciesNs ?? reading.bandwidthsMiBps);
-    const note = "The topology's latencies and bandwidths are used. They are the firmware's " +
-      "claims; a calibration would replace them with measurements.";
-    return [hardware, fromFirmware ? [...socketNotes, note] : socketNotes];
-  }
-
-  if (!costs.overlapsMisses) {
-    throw new TypeError("a calibration is for a server of today; an SGI preset has its own speeds");
-  }
-  const { paths, hasBandwidths, notes } = await readSideFile(
-    "calibration",
-    checkInput("calibration", given.calibration),
-    (lines) => calibrate(readMlc(lines), topology, costs.paths),
-  );
-  // Bandwidths show which nodes share a socket better than a guess does.
-  const keepsGuess = guessed === undefined || !hasBandwidths;
-  const sockets = keepsGuess ? costs.sockets : [];
-  return [
-    { ...hardware, costs: { ...costs, paths, sockets } },
-    [...keepsGuess ? socketNotes : [], ...notes],
-  ];
-}
-
 function checkCandidates(value: unknown, stage: Stage): Candidate[] {
   const policies = value ?? defaultPolicies(stage);
   const candidates = checkList(
@@ -200,7 +157,7 @@ function checkCandidates(value: unknown, stage: Stage): Candidate[] {
 export async function makePlan(options: CompareOptions): Promise<Plan> {
   const given: Partial<CompareOptions> = checkObject("options", options, KEYS);
   const { maps, onProgress } = given;
-  const [hardware, speedNotes] = await withSpeeds(given);
+  const [hardware, speedNotes] = await withSpeeds(checkMachine(given), given);
   const { notes = [] } = given.topology as Partial<TopologyReading>;
   const { topology, costs } = hardware;
   const fabric = fabricOf(topology, costs);
@@ -217,9 +174,7 @@ export async function makePlan(options: CompareOptions): Promise<Plan> {
     candidates: checkCandidates(given.policies, { fabric, cpus }),
     cpus,
     source: checkSource(given, Math.min(threads, cpus.length)),
-    mappings: maps === undefined
-      ? []
-      : await readSideFile("maps", checkInput("maps", maps), readMaps),
+    mappings: maps === undefined ? [] : await readSideFile("maps", maps, readMaps),
     notes: [...notes, ...speedNotes],
     onProgress: onProgress === undefined ? undefined : checkFunction("onProgress", onProgress),
   };

@@ -76,6 +76,8 @@ export function defaultPolicies({ fabric, cpus }: Stage): string[] {
   const all = memoryNodes(topology);
   const dram = all.filter((id) => !fabric.isTier(topology.indexOf(id)));
   if (dram.length > 1 && dram.length < all.length) names.push(`interleave:${formatIds(dram)}`);
+  const fast = all.filter((id) => !dram.includes(id) && !fabric.isSlowTier(topology.indexOf(id)));
+  if (fast.length > 0 && dram.includes(nearest.id)) names.push(`bind:${formatIds(fast)}`);
   const weights = proposeWeights(fabric, cpus, all.map((id) => topology.indexOf(id)));
   if (new Set(weights).size > 1) names.push(WEIGHTED);
   return names;

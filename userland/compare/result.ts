@@ -24,7 +24,7 @@ export interface RemoteRange {
 export interface PageHistory {
   /** The moments that were looked at, as counts of references. */
   readonly references: readonly number[];
-  /** By ascending address: the id of the page's node at each moment, `null` before its first touch. */
+  /** By ascending address: the page's node at each moment, `null` before its first touch. */
   readonly pages: readonly {
     readonly address: number;
     readonly nodes: readonly (number | null)[];

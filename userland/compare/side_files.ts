@@ -1,4 +1,5 @@
 /** The small text files that may come with a trace: a calibration, and a memory map. */
+import { wrongType } from "../../kernel/base/check.ts";
 import { InputError } from "../../kernel/base/input_error.ts";
 import { formatBytes } from "../../kernel/base/units.ts";
 import { plain } from "../io/pasted.ts";
@@ -20,6 +21,12 @@ export class SideFileError extends InputError {
   }
 }
 
+export function checkInput(field: string, value: unknown): Input {
+  const readable = Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value);
+  if (!readable) throw wrongType(field, value, "text, bytes or a stream of bytes");
+  return value as Input;
+}
+
 /** Every line of a file, without what a terminal or a web page added. */
 export async function plainLines(input: Input): Promise<string[]> {
   const lines: string[] = [];
@@ -38,11 +45,11 @@ export async function plainLines(input: Input): Promise<string[]> {
 
 export async function readSideFile<T>(
   option: SideOption,
-  input: Input,
+  input: unknown,
   read: (lines: readonly string[]) => T,
 ): Promise<T> {
   try {
-    return read(await plainLines(input));
+    return read(await plainLines(checkInput(option, input)));
   } catch (error) {
     throw error instanceof InputError ? new SideFileError(option, error) : error;
   }

@@ -38,17 +38,17 @@ Deno.test("data that both sockets read is not taken for serial initialisation", 
 Deno.test("only what Linux can set heads the answer, except on an SGI machine", async () => {
   const options = {
     trace: sweeps(2, { serial: true, chase: true, pages: 128, passes: 8 }),
-    policies: ["bind:0", "migrate"],
+    policies: ["bind:0", "interleave", "migrate"],
   };
   const linux = (await steady({ ...options, topology: TWO_SOCKETS })).recommendation;
-  assertEquals(linux.policy, "bind:0");
+  assertEquals(linux.policy, "interleave");
   assertStringIncludes(linux.reasons.join(), "Linux has no setting for it");
   const alone = await steady({
     ...options,
     topology: TWO_SOCKETS,
-    policies: ["migrate:1", "migrate"],
+    policies: ["bind:1", "migrate"],
   });
-  assertEquals(alone.recommendation.summary, "compare a policy that Linux can set");
+  assertEquals(alone.recommendation.summary, "compare two policies that Linux can set");
 
   const sgi = await steady({ ...options, topology: "origin2000" });
   assertEquals([sgi.recommendation.summary, sgi.modelError], ["use migrate", null]);
@@ -98,7 +98,7 @@ Deno.test("a difference within the model's error is a tie, which first touch win
   assertEquals((await advise(120)).recommendation.policy, "bind:1");
 });
 
-Deno.test("a few accesses get no recommendation, nor do many that are each a page's first", async () => {
+Deno.test("a few accesses get no recommendation, nor do first touches alone", async () => {
   const firsts = range(3000).map((page) => `${page % 2},r,${page * 4096}\n`).join("");
   for (const rows of ["0,w,4096\n1,r,4096\n", firsts]) {
     const { recommendation: { policy, summary } } = await compare({

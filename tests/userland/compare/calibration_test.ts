@@ -48,6 +48,7 @@ Deno.test("the matrices are read however they were pasted", async () => {
     "as a table": eachLine((line) => `| ${line.replaceAll("\t", " | ")}`),
     "as HTML": `<pre>${BOTH.replaceAll("\n", "<br>").replaceAll("\t", "&nbsp;")}</pre>`,
     wrapped: BOTH.replace(/\t(\S+| {5}1)\t$/gm, "\n$1"),
+    "with its labels joined": BOTH.replaceAll("Numa node\n", "Numa node "),
     "decimal commas": BOTH.replace(/(\d)\.(\d)/g, "$1,$2"),
     "grouped digits": BOTH.replace(/(\d)(\d{3}\.)/g, "$1,$2"),
     "by socket": BOTH.replaceAll("\tNuma node", "Memory node").replaceAll("Numa node", "Socket"),
@@ -146,6 +147,11 @@ Deno.test("a chase pays the latency that was measured", async () => {
     policies: ["bind:1", "bind:0"],
   });
   assertAlmostEquals(slowing, 201.3 / 80.5, 0.03);
+});
+
+Deno.test("with no distances, latencies show which socket a tier is behind", async () => {
+  const { machine } = await calibrated(mlc([[90, 150, 330], [150, 90, 250]]), server([4, 4, 0]));
+  assertEquals(machine.speeds[2].latencyNs, 250);
 });
 
 Deno.test("a topology's own speeds are used, until a calibration replaces them", async () => {

@@ -21,6 +21,16 @@ Deno.test("weights are proposed from bandwidths, and then the two nodes' add up"
   assertStringIncludes(notes.join(), "has the weights 0=3,1=1");
 });
 
+Deno.test("memory that is known to be faster than DRAM is tried by default", async () => {
+  const names = async (megabytes: number) => {
+    const calibration = mlc([[100, 130]], [[60_000, megabytes]]);
+    const { policies } = await steady({ topology: TIERED, calibration, trace: sweeps(1) });
+    return policies.slice(4).map(({ name }) => name);
+  };
+  assertEquals(await names(180_000), ["bind:1", "weighted-interleave"]);
+  assertEquals(await names(20_000), ["weighted-interleave"]);
+});
+
 Deno.test("weights are the smallest that come near the ratio", () => {
   assertEquals(smallRatio([99.8, 17.6]), [11, 2]);
   assertEquals(smallRatio([113, 112, 114]), [1, 1, 1]);
