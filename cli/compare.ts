@@ -21,7 +21,7 @@ const HELP = `Usage: kernlet compare --topology SOURCE (--trace FILE | --workloa
 Replays a program's memory accesses on a machine under each placement policy, and recommends one.
 
   --topology SOURCE  a file or a preset; see kernlet topology --help
-  --trace FILE       a Valgrind lackey log, the output of perf script -F +addr or of
+  --trace FILE       a Valgrind lackey log, the output of perf script -F +addr,+pid or of
                      perf mem report -D, or a CSV of thread,op,address; gzipped or not;
                      - is standard input
   --workload NAME    ${Object.keys(WORKLOADS).join(", ")}
