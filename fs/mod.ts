@@ -30,6 +30,7 @@ export type { DataCalls } from "../machine/calls/fs/data.ts";
 export type { InotifyCalls } from "../machine/calls/fs/inotify.ts";
 export type { TimeCalls } from "../machine/calls/fs/times.ts";
 export type { XattrCalls } from "../machine/calls/fs/xattrs.ts";
+export type { LinuxFileLibc } from "../machine/faces/libc/linux.ts";
 
 export type { ImageFs, ImageWarning } from "../userland/image/calls.ts";
 export { applyCpioList, type CpioListOptions } from "../userland/image/cpio_list.ts";

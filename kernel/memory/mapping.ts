@@ -106,6 +106,7 @@ export function* madvise(
     return badArgument(`${advice} is not an advice that kernlet knows`);
   }
   if (range instanceof Failure) return range;
+  if (address + length >= 2 ** 64) return badArgument("the range wraps around");
   // The lower values are hints about read-ahead, which change nothing here.
   if (advice !== MADV_DONTNEED) return findHole(caller, range);
   // Nothing may be wired between the check that it is not, and its dropping.

@@ -13,6 +13,18 @@ import * as files from "../../fs/constants.ts";
 import * as fileFlags from "../../fs/flags.ts";
 import * as numa from "../../numa/constants.ts";
 import * as share from "../share.ts";
+import {
+  eachField,
+  isNull,
+  isPointer,
+  notPointer,
+  toAddress,
+  toCString,
+  toExactLong,
+  toInt,
+  toLong,
+  toUnsignedLong,
+} from "./c_types.ts";
 
 /** An address. A `bigint` is accepted, so that a kernel address can be passed and refused. */
 export type Address = number | bigint;
@@ -35,6 +47,10 @@ export interface Param<T> {
   readonly subject?: boolean;
   /** The C face and logs may pass a pointer to it instead. */
   readonly isPath?: boolean;
+}
+
+export function convert<T>(param: Param<T>, value: unknown): unknown {
+  return param.fromC ? param.fromC(value) : value;
 }
 
 const OLD_NAMES = { S_IREAD: files.S_IRUSR, S_IWRITE: files.S_IWUSR, S_IEXEC: files.S_IXUSR };
@@ -68,6 +84,7 @@ export function integer(
   return {
     name,
     accept: (value) => checkInteger(name, value, least, most),
+    fromC: toLong,
     fromLog: (json, readInteger) => readInteger(name, json),
     toLog: same,
   };
@@ -75,7 +92,7 @@ export function integer(
 
 /** A C `int` or `unsigned`. */
 export function int(name: string): Param<number> {
-  return integer(name, -(2 ** 31), 2 ** 32 - 1);
+  return { ...integer(name, -(2 ** 31), 2 ** 32 - 1), fromC: toInt };
 }
 
 /** A `uid_t` or `gid_t`. It is unsigned, so -2 is the id below -1. */
@@ -94,13 +111,14 @@ export function long(name: string, least = -(2 ** 63)): Param<number> {
     ...integer(name),
     accept: (value) =>
       checkInteger(name, typeof value === "bigint" ? Number(value) : value, least, 2 ** 64),
+    fromC: least < 0 ? toLong : toUnsignedLong,
     toLog: (value) => Number.isSafeInteger(value) ? value : BigInt(value).toString(),
   };
 }
 
-/** A `size_t`. */
+/** A `size_t`. The typed face may pass a negative one, for its handler to refuse. */
 export function size(name: string): Param<number> {
-  return long(name);
+  return { ...long(name), fromC: toUnsignedLong };
 }
 
 /** A 64-bit integer that must stay exact. As a number, the greatest has been rounded up to 2^63. */
@@ -112,6 +130,7 @@ export function exactLong(name: string): Param<number | bigint> {
       rough.accept(value);
       return value === 2 ** 63 ? 2n ** 63n - 1n : BigInt.asIntN(64, BigInt(value as number));
     },
+    fromC: toExactLong,
     fromLog: (json, readInteger) =>
       typeof json === "string" && /^-?[1-9]\d{15,18}$/.test(json)
         ? BigInt(json)
@@ -121,7 +140,7 @@ export function exactLong(name: string): Param<number | bigint> {
 }
 
 export function pointer(name: string): Param<number> {
-  return { ...long(name, 0), toLog: hex, show: hex, subject: true };
+  return { ...long(name, 0), fromC: toAddress, toLog: hex, show: hex, subject: true };
 }
 
 /** An integer that a log spells with constants. */
@@ -167,6 +186,7 @@ export function text(name: string): Param<string> {
       }
       return value as string;
     },
+    fromC: (value) => toCString(notPointer(value)),
     fromLog: same,
     toLog: same,
     show: quote,
@@ -174,7 +194,9 @@ export function text(name: string): Param<string> {
 }
 
 export function path(name = "path"): Param<string> {
-  return { ...text(name), subject: true, isPath: true };
+  const fromC = (value: unknown): unknown =>
+    typeof value === "string" ? toCString(value) : toAddress(value);
+  return { ...text(name), fromC, subject: true, isPath: true };
 }
 
 export const data: Param<Uint8Array> = {
@@ -184,6 +206,7 @@ export const data: Param<Uint8Array> = {
     if (typeof value === "string") return encode(value);
     throw wrongType("data", value, "a string or a Uint8Array");
   },
+  fromC: notPointer,
   fromLog: same,
   toLog: decode,
   show: (bytes) =>
@@ -194,6 +217,11 @@ export const data: Param<Uint8Array> = {
 
 export const device: Param<number> = {
   ...integer("dev", 0),
+  fromC(value): unknown {
+    // What is too large for a number is out of every dialect's range all the same.
+    const dev = toUnsignedLong(value);
+    return Number.isInteger(dev) ? Math.min(dev as number, Number.MAX_SAFE_INTEGER) : dev;
+  },
   fromLog(json, readInteger): number {
     if (!Array.isArray(json)) return readInteger("dev", json);
     if (json.length !== 2) throw wrongValue("dev", json, "[major, minor]");
@@ -209,6 +237,8 @@ export function list<T>(name: string, item: Param<T>): Param<T[]> {
   return {
     name,
     accept: (value) => checkList(name, value, (_, each) => item.accept(each)),
+    fromC: (value) =>
+      Array.isArray(value) ? value.map((each) => convert(item, each)) : notPointer(value),
     fromLog: (json, readInteger) =>
       checkList(name, json, (_, each) => item.fromLog(each, readInteger)),
     toLog: (values) => values.map((each) => item.toLog(each)),
@@ -231,6 +261,11 @@ export function record<T extends object>(
   return {
     name,
     accept: (value) => mapFields(value, (param, field) => param.accept(field)),
+    fromC: (value) =>
+      eachField(
+        notPointer(value),
+        (field, key) => key in fields ? convert(fields[key as keyof T], field) : field,
+      ),
     fromLog: (json, readInteger) =>
       mapFields(json, (param, field) => param.fromLog(field, readInteger)),
     toLog: (value) => mapFields(value, (param, field) => param.toLog(field)),
@@ -239,7 +274,13 @@ export function record<T extends object>(
 
 /** An argument that a log spells just as a script does. */
 export function plain<T>(name: string, check: (field: string, value: unknown) => T): Param<T> {
-  return { name, accept: (value) => check(name, value), fromLog: same, toLog: same };
+  return {
+    name,
+    accept: (value) => check(name, value),
+    fromC: (value) => eachField(toLong(value), toLong),
+    fromLog: same,
+    toLog: same,
+  };
 }
 
 /** An argument that may be left out, or in a log be `null`. */
@@ -249,6 +290,11 @@ export function optional<T, Default>(param: Param<T>, fallback: Default): Param<
     ...param,
     accept: (value) =>
       value === undefined || (value === null && fallback === null) ? fallback : param.accept(value),
+    fromC(value): unknown {
+      // A list or a structure is left out by passing the null pointer.
+      if (typeof fallback !== "object" || !isPointer(value)) return convert(param, value);
+      return isNull(value) ? undefined : notPointer(value);
+    },
     fromLog: (json, readInteger) =>
       json === undefined || json === null ? undefined : param.fromLog(json, readInteger),
     toLog: (value) => given(value) ? param.toLog(value) : value,

@@ -1,5 +1,7 @@
 /** The forms of calls that go through a pointer into the caller's memory. The C face uses them. */
-import { Failure } from "../../kernel/base/failure.ts";
+import { checkOneOf } from "../../kernel/base/check.ts";
+import type { ErrorCode } from "../../kernel/base/errno.ts";
+import { badArgument, Failure } from "../../kernel/base/failure.ts";
 import { badAddress, copy } from "../../kernel/memory/access.ts";
 import { fault } from "../../kernel/memory/fault.ts";
 import { pagesOf } from "../../kernel/memory/mapping.ts";
@@ -13,11 +15,19 @@ import { mldsetCreate } from "../../numa/irix/mld.ts";
 import { migrPolicyArgsInit } from "../../numa/irix/pm.ts";
 import type { Proc } from "../system.ts";
 import { call } from "./call.ts";
-import { address, fd, integer, long, optional } from "./params.ts";
+import { address, fd, int, long, optional, plain, text } from "./params.ts";
+
+const LIST_MAX = 65536;
 
 function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataView> {
   const bytes = new Uint8Array(length);
   return (yield* copy(caller, from, bytes, false)) ?? new DataView(bytes.buffer);
+}
+
+/** Linux's access_ok, which refuses a range that leaves the user segment, however little is used. */
+function checkUserRange({ kernel }: Proc, buffer: number, count: number): Failure | undefined {
+  if (buffer + count <= kernel.dialect.userTop) return undefined;
+  return badAddress(buffer, "the buffer reaches past the user segment");
 }
 
 function readInto(
@@ -28,10 +38,12 @@ function readInto(
   offset?: number,
 ): MayWait<number> {
   return withFileFor(caller, fd, "reading", offset, function* (file) {
+    const outside = checkUserRange(caller, buffer, count);
+    if (outside) return outside;
     // All that may be filled is checked first, so that a bad pointer loses no bytes of a FIFO.
     const isRegular = file.inode instanceof RegularFile;
     const left = isRegular ? file.inode.size - (offset ?? file.offset) : count;
-    const { first, end } = pagesOf(caller, buffer, Math.max(Math.min(count, left), 0));
+    const { first, end } = pagesOf(caller, buffer, Math.max(Math.min(count, left, READ_MAX), 0));
     for (let page = first; page < end; page++) {
       const failure = yield* fault(caller, page, true);
       if (failure) return badAddress(buffer, failure.explain());
@@ -50,7 +62,8 @@ function writeFrom(
   offset?: number,
 ): MayWait<number> {
   return withFileFor(caller, fd, "writing", offset, function* (file) {
-    const view = yield* copyIn(caller, buffer, count);
+    const view = checkUserRange(caller, buffer, count) ??
+      (yield* copyIn(caller, buffer, Math.min(count, READ_MAX)));
     if (view instanceof Failure) return view;
     return yield* settle(writeOpen(caller, file, new Uint8Array(view.buffer), offset));
   });
@@ -69,6 +82,7 @@ function* migrateFromBlock(caller: Proc, block: number): Op<unknown> {
 }
 
 function* mldsetFromList(caller: Proc, list: number, count: number): Op<Failure | number> {
+  if (count > LIST_MAX) return badArgument(`${count} MLDs are more than a set can have`);
   const view = yield* copyIn(caller, list, 4 * Math.max(count, 0));
   if (view instanceof Failure) return view;
   return mldsetCreate(caller, Array.from({ length: count }, (_, i) => view.getInt32(4 * i)));
@@ -84,10 +98,21 @@ function* initWordAt(caller: Proc, at: number): Op<Failure | void> {
   }
 }
 
+/** Stands for a call whose arguments its own row cannot take, so that it still enters the kernel. */
+function refused(_caller: Proc, name: string, code: ErrorCode): Failure {
+  const reason = code === "EFAULT" ? "bad-address" : "bad-argument";
+  return new Failure(code, reason, () => `${name} cannot take those arguments`);
+}
+
+const refusal = plain(
+  "errno",
+  (field, value) => checkOneOf<ErrorCode>(field, value, ["EFAULT", "EINVAL", "E2BIG"]),
+);
+
 const transfer = [
   fd,
   address,
-  integer("count", 0, READ_MAX),
+  long("count", 0),
   optional(long("offset"), undefined),
 ] as const;
 
@@ -100,9 +125,10 @@ export const POINTER_CALLS = {
   }),
   mldsetCreate: call(
     "mldset_create_at",
-    [address, integer("count", -(2 ** 31), 65536)],
+    [address, int("count")],
     mldsetFromList,
     { family: "mlds" },
   ),
   policyInit: call("migr_policy_args_init_at", [address], initWordAt),
+  refused: call("refused", [text("call"), refusal], refused),
 };

@@ -7,13 +7,15 @@ import type { Affinity } from "../../numa/irix/mld_placement.ts";
 import type { PageStatus } from "../../numa/linux/move_pages.ts";
 import type { PolicySet } from "../../numa/irix/policy_module.ts";
 import type { Address } from "../calls/params.ts";
+import type { LinuxFileLibc } from "./libc/linux.ts";
 
 /** A path, or the address of a NUL-terminated one in the caller's memory. */
 export type CString = string | Address;
 
 /**
- * The C face. A call that fails returns -1 and sets `errno`, which is far cheaper than a throw. A structure that C
- * would fill in is an object passed for the purpose, and a counted list is an array.
+ * The C face. A call that fails returns -1 and sets `errno`, which is far cheaper than a throw. A
+ * structure that C would fill in is an object passed for the purpose, and a counted list is an
+ * array. Integers wrap as in C, so only what C could not pass is a `TypeError` or `RangeError`.
  *
  * @example
  * ```ts
@@ -26,7 +28,7 @@ export type CString = string | Address;
  * assertEquals(libc.errno, 14); // EFAULT
  * ```
  */
-export interface Libc {
+export interface Libc extends LinuxFileLibc {
   /** The number of the latest error, in the machine's dialect. Success leaves it alone. */
   errno: number;
 
@@ -129,6 +131,12 @@ export interface Libc {
   exec(path: CString): number;
   /** exit(2). */
   exit(status: number): number;
+  /** wait4(2), without the usage. */
+  wait4(pid: number, ending: { status?: number } | null, options: number): number;
+  /** getrlimit(2). */
+  getrlimit(resource: number, limits: { soft?: number; hard?: number }): number;
+  /** setrlimit(2). */
+  setrlimit(resource: number, limits: { soft: number; hard?: number }): number;
   /** getuid(2). */
   getuid(): number;
   /** geteuid(2). */
@@ -168,7 +176,7 @@ export interface Libc {
   process_mldlink(pid: number, mld: number, mode: number): number;
   /** process_cpulink(3c). */
   process_cpulink(pid: number, mld: number, cpu: number, mode: number): number;
-  /** migr_range_migrate(3). A lone address points to the three arguments, big-endian, in 8, 8 and 4 bytes. */
+  /** migr_range_migrate(3). A lone address points to the three, big-endian, in 8, 8, 4 bytes. */
   migr_range_migrate(address: Address, length?: number, handle?: number): number;
   /** migr_policy_args_init(3), on the big-endian word at `address`. */
   migr_policy_args_init(address: Address): number;

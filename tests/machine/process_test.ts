@@ -130,7 +130,7 @@ Deno.test("the C face moves data through buffers and pointers", () => {
     buffer[2],
     libc.fork(),
   ], [0, 3, 114, 2]);
-  assertThrows(() => libc.read(fd, buffer, 9), RangeError, "count");
+  assertEquals([libc.read(fd, buffer, 9), libc.errno], [-1, 14]);
   libc.errno = 0;
   assertEquals(libc.errno, 0);
 });

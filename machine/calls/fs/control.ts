@@ -9,7 +9,17 @@ import { flock } from "../../../fs/locks/flock.ts";
 import type { LockReport, LockRequest } from "../../../fs/locks/records.ts";
 import { ACCESS_MODE } from "../../../fs/open_file.ts";
 import { call, type Table } from "../call.ts";
-import { bits, choice, exactLong, fd, int, optional, type Param, record } from "../params.ts";
+import {
+  bits,
+  choice,
+  convert,
+  exactLong,
+  fd,
+  int,
+  optional,
+  type Param,
+  record,
+} from "../params.ts";
 
 /** The calls that make, flag and lock descriptors. */
 export interface ControlCalls {
@@ -63,7 +73,7 @@ function withoutPid(value: unknown): object {
 const argument: Param<number | LockRequest> = {
   name: "argument",
   accept: (value) => isLock(value) ? lock.accept(withoutPid(value)) : word.accept(value),
-  fromC: (value) => (isLock(value) ? lock : word).fromC!(value),
+  fromC: (value) => isLock(value) ? convert(lock, value) : convert(word, value ?? 0),
   fromLog: (json, readInteger) => (isLock(json) ? lock : word).fromLog(json, readInteger),
   toLog: (value) => isLock(value) ? lock.toLog(value) : value,
 };

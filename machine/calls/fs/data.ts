@@ -5,8 +5,9 @@ import { readv, type Wanted } from "../../../fs/read.ts";
 import { fallocate } from "../../../fs/space.ts";
 import { fdatasync, fsync, sync, syncfs } from "../../../fs/sync.ts";
 import { writev } from "../../../fs/write.ts";
+import { toLong } from "../c_types.ts";
 import { call, type Table } from "../call.ts";
-import { bits, data, fd, int, list, long, optional, size } from "../params.ts";
+import { bits, data, fd, int, list, long, optional, type Param, size } from "../params.ts";
 import { namedFd, offset, wanted } from "./params.ts";
 
 /** The calls that move, reserve and sync a file's data in bulk. */
@@ -43,6 +44,11 @@ export interface DataCalls {
   sync(): void;
 }
 
+/** An offset, or `null` for the file's own. */
+function ownOr(name: string): Param<number | null> {
+  return { ...optional(long(name), null), fromC: toLong };
+}
+
 const buffers = list("buffers", wanted);
 const pieces = list("pieces", data);
 const GIVES_PARTS = { answer: (parts: Uint8Array[]): string[] => parts.map(decode) };
@@ -63,9 +69,9 @@ export const DATA_CALLS: Table<DataCalls> = {
   pwritev: call("pwritev", [fd, pieces, offset], writev),
   copyFileRange: call("copy_file_range", [
     namedFd("fdIn"),
-    optional(long("offsetIn"), null),
+    ownOr("offsetIn"),
     namedFd("fdOut"),
-    optional(long("offsetOut"), null),
+    ownOr("offsetOut"),
     size("length"),
     optional(int("flags"), 0),
   ], copyFileRange),

@@ -10,7 +10,7 @@ import { sinceEpoch, type Stamp } from "../../../fs/stamps.ts";
 import { type FileTime, futimens, type Times, utimensat } from "../../../fs/times.ts";
 import type { Proc, System } from "../../system.ts";
 import { call, type Table } from "../call.ts";
-import { exactLong, fd, long, optional, type Param, record } from "../params.ts";
+import { convert, exactLong, fd, long, optional, type Param, record } from "../params.ts";
 import { dirFd, lookupFlags, name } from "./params.ts";
 
 /** The calls that set a file's times exactly. With no times, both become the present. */
@@ -79,7 +79,7 @@ function timeToLog(time: FileTime): unknown {
 }
 
 function timeFromC(value: unknown): unknown {
-  return typeof value === "object" && value !== null ? timespec.fromC!(value) : value;
+  return typeof value === "object" && value !== null ? convert(timespec, value) : value;
 }
 
 const pair: Param<NonNullable<Times>> = {
@@ -89,7 +89,7 @@ const pair: Param<NonNullable<Times>> = {
     if (times.length !== 2) throw wrongValue("times", value, "[atime, mtime]");
     return [times[0], times[1]];
   },
-  fromC: (value) => Array.isArray(value) ? value.map(timeFromC) : value || null,
+  fromC: (value) => Array.isArray(value) ? value.map(timeFromC) : value,
   fromLog: (json) => checkList("times", json, (_, time) => timeFromLog(time)),
   toLog: (times) => times.map(timeToLog),
 };
