@@ -18,6 +18,7 @@ import { copyDirectory } from "./image/directory.ts";
 import { openHostFile } from "./image/host_file.ts";
 import { readRequest, type Request } from "./image/request.ts";
 import { Spool } from "./image/spool.ts";
+import { havingCapabilities } from "./image/unseen.ts";
 import { guardInputs, writeToStdout, writeWhole } from "./output.ts";
 
 type Report = (source: string, warnings: readonly ImageWarning[]) => void;
@@ -65,25 +66,36 @@ async function unpackAll(
   return kept;
 }
 
-/** Applies the sources that come after the archives. */
-async function fill(fs: ImageFs, request: Request, report: Report): Promise<void> {
-  const { root, keepTimes, dialect } = request;
+async function applyList(fs: ImageFs, path: string, request: Request): Promise<ImageWarning[]> {
   const guard = guardInputs(request.output?.path);
+  const sources = new Set<string>();
   const open: CpioListOptions["open"] = (source) => {
     guard(source);
     const file = openHostFile(source);
-    return keepTimes ? Object.assign(file, { mtime: file.modified }) : file;
+    if (file.size > 0) sources.add(onHost(source, (at) => realpathSync.native(at)));
+    return request.keepTimes ? Object.assign(file, { mtime: file.modified }) : file;
   };
+  const options = { open, env: process.env };
+  const warnings = await readingFile(path, (bytes) => applyCpioList(fs, bytes, options));
+  for (const source of havingCapabilities([...sources])) {
+    const message = `a list does not copy the capabilities of ${
+      quote(source)
+    }; a table can give them`;
+    warnings.push({ message });
+  }
+  return warnings;
+}
+
+/** Applies the sources that come after the archives. */
+async function fill(fs: ImageFs, request: Request, report: Report): Promise<void> {
+  const { root, keepTimes, dialect } = request;
   if (root !== undefined) {
     const exclude = excluding(root, request.output?.place);
     const { warnings, doubt } = copyDirectory(fs, root, { keepTimes, exclude });
     report(root, warnings);
     if (doubt) warn(`${root}: note: ${doubt}`);
   }
-  const options = { open, env: process.env };
-  for (const path of request.lists) {
-    report(path, await readingFile(path, (bytes) => applyCpioList(fs, bytes, options)));
-  }
+  for (const path of request.lists) report(path, await applyList(fs, path, request));
   for (const path of request.tables) {
     report(path, await readingFile(path, (bytes) => applyDeviceTable(fs, bytes, { dialect })));
   }

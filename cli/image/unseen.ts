@@ -14,6 +14,8 @@ export interface Pretence {
 }
 
 const OUTPUT_BYTES_MAX = 2 ** 30;
+/** So many paths fit on a command line, however long each is. */
+const ARGUMENTS_MAX = 256;
 /** Few users have sbin in their PATH. */
 const GETCAP = ["/usr/sbin/getcap", "/sbin/getcap", "getcap"];
 /** A path, and then clauses such as `cap_kill=ep`. Before libcap 2.41, ` =` comes between. */
@@ -41,11 +43,27 @@ function outputOf(command: string, args: readonly string[]): string | undefined 
   }
 }
 
+function getcap(args: readonly string[]): string | undefined {
+  if (process.platform !== "linux") return "";
+  let output: string | undefined;
+  for (const command of GETCAP) output ??= outputOf(command, args);
+  return output;
+}
+
+/** Those of some real paths that getcap says have capabilities. */
+export function havingCapabilities(files: readonly string[]): string[] {
+  const found: string[] = [];
+  for (let at = 0; at < files.length; at += ARGUMENTS_MAX) {
+    const batch = files.slice(at, at + ARGUMENTS_MAX);
+    const output = `\n${getcap(batch) ?? ""}`;
+    found.push(...batch.filter((file) => output.includes(`\n${file} `)));
+  }
+  return found;
+}
+
 /** The capabilities under a directory, by path within it; nothing if getcap cannot be asked. */
 export function findCapabilities(top: string): Map<string, Uint8Array> | undefined {
-  if (process.platform !== "linux") return new Map();
-  let output: string | undefined;
-  for (const command of GETCAP) output ??= outputOf(command, ["-r", `${top}/.`]);
+  const output = getcap(["-r", `${top}/.`]);
   if (output === undefined) return undefined;
   const found = new Map<string, Uint8Array>();
   // A name may have a line end in it, but not one before the directory's own path.

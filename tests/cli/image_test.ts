@@ -10,7 +10,7 @@ import { loadDirectory } from "../../cli/image/directory.ts";
 import { writeWhole } from "../../cli/output.ts";
 import { cpio, file, tar, withBootconfig } from "../userland/image/craft.ts";
 import { emptyFs, has, lineOf, linesOf, opened, pathsOf, run } from "../userland/image/support.ts";
-import { DENO_RUN, inScratch, kernlet, ROOT } from "../support.ts";
+import { DENO_RUN, inScratch, kernlet, ROOT, runDeno } from "../support.ts";
 
 interface Project {
   at(path: string): string;
@@ -325,6 +325,10 @@ Deno.test(
       for (const [path, , value] of cases) {
         assertEquals(Buffer.from(fs.getxattr(path, "security.capability")).toString("hex"), value);
       }
+      const line = ["-A", join(ROOT, "cli/mod.ts"), "image", "--cpio-list", "-", "--list"];
+      const stdin = "file /a root/up/root/ping 755 0 0\nfile /b root/init 755 0 0";
+      const listed = await runDeno(line, { cwd: at("."), stdin });
+      assertMatch(listed.stderr, /^.*does not copy the capabilities of ".*\/ping".*\n$/);
       // This has no leave to run getcap.
       const { code, stderr } = await image("--root root --strict -o a.tar");
       assertEquals(code, 0);

@@ -26,7 +26,7 @@ export async function takeBootconfig(
   reader: ByteReader,
 ): Promise<Uint8Array | "damaged" | undefined> {
   const rest = await reader.peek(BYTES_MAX);
-  const magicAt = rest.findIndex((byte, at) =>
+  const magicAt = rest.findLastIndex((byte, at) =>
     byte === MAGIC[0] && startsWith(rest.subarray(at), MAGIC)
   );
   if (magicAt < NUMBERS_BYTES) return undefined;

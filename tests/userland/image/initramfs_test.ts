@@ -174,7 +174,7 @@ Deno.test("an entry is not taken for tar because its data looks like a checksum"
 });
 
 Deno.test("a bootconfig is found where Linux finds it, and never dropped in silence", async () => {
-  const whole = withBootconfig(gzipSync(cpio(file("init"))), "# a remark\nkernel.quiet\n");
+  const whole = withBootconfig(gzipSync(cpio(file("init"))), "#BOOTCONFIG\nkernel.quiet\n");
   const damaged = Buffer.from(whole);
   damaged[whole.indexOf("quiet")]++;
   const cases: [Buffer, string][] = [
