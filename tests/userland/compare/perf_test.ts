@@ -139,6 +139,13 @@ Deno.test("perf script: sampled or lost faults get a warning", async () => {
   assertStringIncludes(await warnings(periods(1) + lost), "perf lost samples");
 });
 
+Deno.test("perf script: a note says when loads cannot be told from stores", async () => {
+  const notes = async (fields: string) =>
+    (await read(printed(fields, { event: "ibs_op//", op: "STORE" }))).notes.join();
+  assertStringIncludes(await notes(USUAL), "counts as a load");
+  assertEquals((await notes(`${USUAL} data_src`)).includes("counts as a load"), false);
+});
+
 Deno.test("a program that forks is told by its pids, or by side events", async () => {
   const run = (fields: string, pid: number) =>
     printed(fields).repeat(3) + printed(fields, { pid, tid: 702 });
@@ -167,6 +174,7 @@ Deno.test("perf mem: any separator, and any of its optional columns", async () =
         text,
       );
       await refused(text.slice(0, text.lastIndexOf("21")), "line 4: the sample is cut off");
+      await refused(text.replace("\n41", "\nNaN"), "line 2: the sample is cut off or damaged");
     }
   }
 });

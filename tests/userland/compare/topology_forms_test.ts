@@ -89,6 +89,7 @@ Deno.test("hwloc: speeds and sockets are read, and come back from the JSON", asy
   assertEquals({ ...await readTopology(stdout), format: reading.format }, { ...reading });
   await refused(stdout.replace("[[0,2],", "[[0,1],"), "in no other socket");
   await refused(stdout.replace("240", "0"), "latenciesNs[0][2]");
+  await refused(stdout.replace("[null,null,null]", "[1,1,1]"), "node 2 has no CPU of its own");
   const partial = hwloc({ end: attribute("Latency", ["0x1", 0, 80]) });
   assertStringIncludes(await notesOf(partial), "are not used");
 });
@@ -161,6 +162,8 @@ Deno.test("lscpu: its JSON and its tables, with columns in any order", async () 
     assertEquals(await cpusOf(`$ lscpu\n${text}\n$ `), [[0, 2], [1]], text);
   }
   assertEquals((await readTopology(PARSABLE)).sockets, [[0], [1]]);
+  assertEquals(await cpusOf(`"Node";"# CPU"\n"0";"0.0"\n`), [[0]]);
+  await refused(PARSABLE.replace("\n1,1,", "\n1,NaN,"), `line 4: the cpu is "NaN"`);
   await refused(NESTED.slice(0, -9), "cut off");
   await refused(PARSABLE.replace("2,0,,2\n,3,,,\n", "2"), "line 5: the row has 2 cells");
   await refused(EXTENDED.replace(/ +1 Xeon.*/, "..."), "line 3: part of the table");

@@ -14,6 +14,7 @@ import { CPUS_MAX } from "../../../kernel/hardware/topology.ts";
 import { ascending, type Facts, type Line, type Matrix, NodeSet } from "./facts.ts";
 import { type Field, readLscpu } from "./lscpu.ts";
 import { readLscpuTable, type Row } from "./lscpu_table.ts";
+import { ownersOf } from "./owners.ts";
 import { spanOf } from "./speeds.ts";
 
 const KEYS = ["nodes", "distances", "latenciesNs", "bandwidthsMiBps", "sockets", "socketCount"];
@@ -92,6 +93,15 @@ function ownFacts(json: unknown): Facts {
     }
     return spanOf(rows) && rows;
   };
+  const speedsOf = (key: string): Facts["latenciesNs"] => {
+    const rows = matrixOf(key, checkSpeed);
+    const owners = new Set(rows && ownersOf(nodes).values());
+    const from = rows?.findIndex((row, at) => spanOf([row]) && !owners.has(at)) ?? -1;
+    if (from < 0) return rows;
+    throw new InputError(
+      `${key}[${from}] needs only nulls: node ${nodes[from].id} has no CPU of its own`,
+    );
+  };
   const unplaced = new Set(found.byId.keys());
   const sockets = rowsOf("sockets", (at, id) => {
     if (unplaced.delete(id as number)) return id as number;
@@ -102,8 +112,8 @@ function ownFacts(json: unknown): Facts {
     format: "json",
     nodes,
     distances: matrixOf("distances", checkAmount) ?? null,
-    latenciesNs: matrixOf("latenciesNs", checkSpeed),
-    bandwidthsMiBps: matrixOf("bandwidthsMiBps", checkSpeed),
+    latenciesNs: speedsOf("latenciesNs"),
+    bandwidthsMiBps: speedsOf("bandwidthsMiBps"),
     sockets,
     socketCount: optional(socketCount, () => checkInteger("socketCount", socketCount, 1, CPUS_MAX)),
     sharesCpus: true,
@@ -121,7 +131,9 @@ export function readJson(text: string): Facts {
     return ownFacts(json);
   } catch (error) {
     if (error instanceof SyntaxError) {
-      throw new InputError(`it is cut off, or is not JSON: ${error.message}`);
+      throw new InputError(
+        `it is cut off, or is not JSON: ${error.message.replace(/\p{Cc}+/gu, " ")}`,
+      );
     }
     const refused = error instanceof TypeError || error instanceof RangeError;
     throw refused ? new InputError(error.message) : error;

@@ -84,7 +84,7 @@ function maskOf(value: string, what: string, line?: number): number[] {
 /** Where grep has taken away the label that marks masks, they show by making more sense as such. */
 function looksLikeMasks(values: readonly string[]): boolean {
   if (!values.every((value) => MASK.test(value))) return false;
-  if (values.some((value) => /\D/.test(value))) return true;
+  if (values.some((value) => /\D|\d{6}/.test(value))) return true;
   const fromZero = (cpus: number[]): boolean =>
     ascending(new Set(cpus)).every((cpu, i) => cpu === i);
   if (fromZero(values.map(Number))) return false;

@@ -20,13 +20,16 @@ const COLUMN = new RegExp(
 );
 const NO = /^(n|false|нет|ні|否|いいえ|아니)/i;
 
+/** A spreadsheet may have saved the commas as semicolons, and quoted the cells. */
+const COMMA = /[,;]/;
+
 function cellsOf(text: string, commas: boolean): string[] {
-  return text.trim().split(commas ? "," : /\s+/).map((cell) => cell.trim());
+  return text.replaceAll('"', "").trim().split(commas ? COMMA : /\s+/).map((cell) => cell.trim());
 }
 
 function columnsOf(text: string): string[] | undefined {
   if (text.length > 400) return undefined;
-  const names = cellsOf(text.toLowerCase().replace(/^\s*#/, ""), text.includes(","));
+  const names = cellsOf(text.toLowerCase().replace("#", ""), COMMA.test(text));
   const known = names.filter((name) => COLUMN.test(name));
   // A later version may have a column or two more.
   const likely = known.length === names.length || known.length >= Math.max(4, names.length - 2);
@@ -42,17 +45,17 @@ export function isLscpuTable({ text }: Line, at: number, lines: readonly Line[])
 export function rowsOf(lines: readonly Line[]): Row[] {
   const top = lines.findIndex(isLscpuTable);
   const names = columnsOf(lines[top].text)!;
-  const commas = lines[top].text.includes(",");
+  const commas = COMMA.test(lines[top].text);
   const model = names.indexOf("modelname");
-  const cpu = Math.max(names.indexOf("cpu"), 0);
+  const keys = [0, names.indexOf("cpu"), names.indexOf("node")];
   const rows: Row[] = [];
   for (const { text, number } of lines.slice(top + 1)) {
     refuseElision(text, "the table of CPUs", number);
     const cells = cellsOf(text, commas);
     // A model's name has blanks in it.
     if (model >= 0) cells.splice(model, Math.max(cells.length - names.length, 0));
-    // What follows the table, such as a prompt, has no number where the CPU's should be.
-    if (!/^\d+$/.test(cells[cpu] ?? cells[0])) continue;
+    // What follows the table, such as a prompt, has no number where a row has one.
+    if (!keys.some((at) => /^\d[\d.E+]*$/.test(cells[at] ?? ""))) continue;
     // With -p, a CPU that lacks the last caches has fewer cells.
     const needed = names.findLastIndex((name) => !commas || !/^(l\d.*)?$/.test(name)) + 1;
     if (cells.length < needed || cells.length > names.length) {
@@ -68,7 +71,7 @@ export function rowsOf(lines: readonly Line[]): Row[] {
 function numberIn({ cells, line }: Row, name: string): number | undefined {
   const cell = cells.get(name) ?? "";
   if (cell === "" || cell === "-") return undefined;
-  if (/^\d{1,9}$/.test(cell)) return Number(cell);
+  if (/^\d{1,9}(\.0+)?$/.test(cell)) return Number(cell);
   throw new InputError(`the ${name} is ${quote(cell)}, need a number`, line);
 }
 

@@ -46,9 +46,12 @@ function unwrap(lines: readonly Line[]): Wrapped[] {
 function joinCpus(pieces: readonly string[]): string {
   const words: string[] = [];
   for (const piece of pieces) {
-    const next = piece.split(/\s+/).filter(Boolean), last = words.at(-1);
-    if (last !== undefined && /^\S/.test(piece)) {
-      const before = Number(words.at(-2) ?? -1), tail = Number(last), head = Number(next[0]);
+    const next = piece.split(/\s+/).filter(Boolean);
+    const last = words.at(-1);
+    if (last !== undefined && last.length < "65534-65535".length && /^\S/.test(piece)) {
+      const before = Number(words.at(-2) ?? -1);
+      const tail = Number(last);
+      const head = Number(next[0]);
       const split = (tail <= before || head <= tail) && Number(last + next[0]) > before;
       if (split || last.endsWith("-") || piece.startsWith("-")) next[0] = words.pop() + next[0];
     }

@@ -95,18 +95,25 @@ function distancesOf(files: NodeFiles, ids: readonly number[]): Matrix | null {
   });
 }
 
-/** The CPUs that a node's speeds are from. A copy may lack the links; the nearest CPUs stand in. */
-function initiatorsOf(
-  files: NodeFiles,
-  folder: string,
-  nodes: readonly FoundNode[],
-  distanceFrom: (at: number) => number,
-): number[] {
-  const linked = nodes.filter(({ id }) => files.has(`${folder}/node${id}`));
-  if (linked.length > 0) return [...new Set(linked.flatMap((node) => node.cpus))];
-  const distances = nodes.map(({ cpus }, at) => cpus.length > 0 ? distanceFrom(at) : Infinity);
-  const least = Math.min(...distances);
-  return least === Infinity ? [] : nodes[distances.indexOf(least)].cpus;
+/** From each folder of initiators to the nodes that it has links to. */
+function linksIn(files: NodeFiles, nodes: readonly FoundNode[]): Map<string, FoundNode[]> {
+  const byName = new Map(nodes.map((node) => [`node${node.id}`, node]));
+  const links = new Map<string, FoundNode[]>();
+  for (const path of files.keys()) {
+    const [, folder, name] = /^(.*)\/(node\d+)$/.exec(path) ?? [];
+    const node = byName.get(name);
+    if (node === undefined) continue;
+    if (!links.has(folder)) links.set(folder, []);
+    links.get(folder)!.push(node);
+  }
+  return links;
+}
+
+/** The CPUs nearest to a node's memory, if that is known. */
+function nearestCpus(nodes: readonly FoundNode[], distances: Matrix | null, to: number): number[] {
+  if (distances === null || nodes[to].cpus.length > 0) return nodes[to].cpus;
+  const from = nodes.map(({ cpus }, at) => cpus.length > 0 ? distances[at][to] : Infinity);
+  return nodes[from.indexOf(Math.min(...from))].cpus;
 }
 
 function speedsOf(
@@ -115,6 +122,7 @@ function speedsOf(
   nodes: readonly FoundNode[],
   distances: Matrix | null,
 ): Facts["latenciesNs"] {
+  const links = linksIn(files, nodes);
   const claims: Claim[] = [];
   nodes.forEach(({ id }, to) => {
     // Class 1 is from the best CPUs. Class 0 may be from a device, but is all that old kernels have.
@@ -125,8 +133,9 @@ function speedsOf(
     if (!/^\d{1,15}$/.test(text)) {
       throw new InputError(`${folder}/${name} is ${quote(text)}, need a number`);
     }
-    const distanceFrom = (at: number): number => distances?.[at][to] ?? (at === to ? 0 : Infinity);
-    const cpus = initiatorsOf(files, folder, nodes, distanceFrom);
+    // The links say which CPUs the value is from, but a copy may lack them.
+    const linked = links.get(folder)?.flatMap((node) => node.cpus);
+    const cpus = linked ? [...new Set(linked)] : nearestCpus(nodes, distances, to);
     if (Number(text) > 0) claims.push({ cpus, to, value: Number(text) });
   });
   return speedMatrix(nodes, claims);

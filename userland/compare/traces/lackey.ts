@@ -18,7 +18,7 @@ for (const [letter, kind] of Object.entries({ L: LOAD, S: STORE, M: MODIFY })) {
 }
 
 const ACCESS = /^\s*([ILSM])\s+([0-9a-fA-F]{1,16}),\d+$/;
-const BROKEN_ACCESS = /^\s*[ILSM](\s+[0-9a-f]*\d[0-9a-f]*,?|\s+[0-9a-f]{8,}\b.*)?$/;
+const BROKEN_ACCESS = /^\s*[ILSM](\s+[a-f]*\d[0-9a-f]*,?|\s+[0-9a-f]{8,}\b.*)?$/;
 /** With --time-stamp=yes, the time comes before the pid. */
 const MESSAGE = /^\s*(?:==|--)(?:[\d:.]+ )?(\d+)(?:==|--)(.*)$/;
 /** Valgrind's own lines that have no pid before them. */

@@ -13,6 +13,7 @@ import { FAULT, LOAD, STORE } from "../tape.ts";
 const HEADER = /^\s*#\s*PID,\s*TID,\s*IP,\s*ADDR\b/;
 /** The start of a row. Its group is the separator. */
 const ROW = /^\s*-?\d+(\D{1,16}?)-?\d+\D{1,16}?0x[0-9a-f]+\D{1,16}?0x/;
+const PART_OF_ROW = /^\s*\d+(\W|$)|^[^#]{0,40}0x[0-9a-f]{1,16}\D{1,16}0x/;
 const HEX = /^0x[0-9a-f]+$/;
 
 // The operation, in the low bits of the source (perf_event.h, PERF_MEM_OP_*).
@@ -27,7 +28,7 @@ for (const character of " \t,;:|") SEPARATES[character.charCodeAt(0)] = 1;
 const LETTER_N = 0x4e;
 
 export function isPerfMem(text: string): boolean {
-  return HEADER.test(text) || ROW.test(text);
+  return HEADER.test(text) || ROW.test(text.replaceAll('"', ""));
 }
 
 /** Where the field after the one that ends at `at` starts, or -1 if no separator is there. */
@@ -104,10 +105,11 @@ export class PerfMemReader extends Reader {
     return end + 1;
   }
 
-  protected readLine(text: string): void {
+  protected readLine(line: string): void {
+    const text = line.replaceAll('"', "");
     const separator = ROW.exec(text)?.[1].trim();
     // The rest are the header, prompts, comments and symbols that were wrapped.
-    if (separator === undefined && !/^\s*\d+(\W|$)/.test(text)) return this.passOver();
+    if (separator === undefined && !PART_OF_ROW.test(text)) return this.passOver();
     const fields = text.trim().split(separator || /\s+/).map((field) => field.trim()).filter(
       Boolean,
     );

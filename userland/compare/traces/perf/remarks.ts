@@ -11,11 +11,11 @@ const SIDE_EVENT = /(?<=^|\s)PERF_RECORD_[A-Z][A-Z_2]*/g;
 const OWNERS = [
   /^PERF_RECORD_(?:FORK|EXIT)\((\d+):(\d+)\)/,
   /^PERF_RECORD_FORK\(\d+:\d+\):\((\d+):(\d+)\)/,
-  /^PERF_RECORD_COMM.*:(\d+)\/(\d+)$/,
+  /^PERF_RECORD_COMM.{1,80}:(\d+)\/(\d+)$/,
   /^PERF_RECORD_MMAP2? (\d+)\/(\d+):/,
 ];
 const LOSS = /^PERF_RECORD_LOST|^Processed \d+ (events|samples) and lost /;
-const HEADER_PERIOD = /^# event : name = [\w-]*faults.*?sample_freq \} = (\d+)/;
+const HEADER_PERIOD = /^# event : name = [a-z]{0,9}-?faults.*?sample_freq \} = (\d+)/;
 
 /** The side event that a line holds, from its name on. A thread may have such a name too. */
 export function sideEventIn(text: string): string | undefined {
@@ -29,6 +29,8 @@ export function sideEventIn(text: string): string | undefined {
 }
 
 export class Remarks {
+  /** Whether an event for both loads and stores has had a sample that does not say which. */
+  untoldKinds = false;
   readonly #pidByTid = new Map<number, number>();
   #faultSamples = 0;
   #faults = 0;
@@ -76,6 +78,9 @@ export class Remarks {
       notes.push(
         "Warning: perf lost samples while it recorded. Give it a larger buffer with perf record -m.",
       );
+    }
+    if (this.untoldKinds) {
+      notes.push("With no data_src field to tell stores, every sample of ibs_op counts as a load.");
     }
     if (processesUnknown) {
       notes.push(

@@ -15,7 +15,7 @@ const COMMENT = /^\s*#/;
 const TIME = /\d\.\d{6,9}:(\s|$)/;
 /** The events that are recorded for their addresses. */
 const MEMORY_EVENT = /faults|mem[-_](load|store|inst|uops)|ibs_op/i;
-const OPERATION = /\|OP ([A-Z/]+)\|/;
+const OPERATION = /\bOP (LOAD|STORE|PFETCH|EXEC|N\/A)\b/;
 /** The tracepoints exceptions:page_fault_user and page_fault_kernel say this. */
 const TRACED_ADDRESS = /^ address=0x([0-9a-f]{1,16}) /;
 const FRAME = /^\t(?=.{16}( |$)) *[0-9a-f]+( |$)/;
@@ -172,6 +172,7 @@ export class PerfScriptReader extends Reader {
 
     const operation = OPERATION.exec(rest + below);
     const kind = kindOf(head.event, operation?.[1]);
+    this.#remarks.untoldKinds ||= !operation && head.event.startsWith("ibs_op");
     const [tid, pid = -1] = text.slice(...head.ids).split("/").map(Number).reverse();
     const period = head.period ? Number(text.slice(...head.period)) : 1;
     this.#add(line, pid, tid, kind, parseInt(digits, 16), period);
