@@ -1,4 +1,4 @@
-/** `openAsBlob`. The file is read at once; as in Node, the blob is unreadable if it then changes. */
+/** `openAsBlob`. The file is read at once. As in Node, a later change makes it unreadable. */
 import type { Status } from "../../../fs/inspect.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { attempt, Refusal, runNow } from "../steps.ts";

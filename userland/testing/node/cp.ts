@@ -31,7 +31,7 @@ type Settings = Readonly<typeof SWITCHES> & {
   readonly filter?: (src: string, dest: string) => unknown;
 };
 
-/** What `cp` refuses by itself: for each of Node's codes, a title, and an errno's name and number. */
+/** What `cp` refuses by itself: by Node's code, a title and an errno's name and number. */
 const COMPLAINTS = {
   ERR_FS_CP_EINVAL: ["Invalid src or dest", "EINVAL", 22],
   ERR_FS_CP_DIR_TO_NON_DIR: ["Cannot overwrite non-directory with directory", "EISDIR", 21],

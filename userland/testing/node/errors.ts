@@ -12,7 +12,7 @@ interface Errno {
   readonly text: string;
 }
 
-/** libuv has no name for these, and Node calls them unknown. A test is better served by the name. */
+/** libuv has no name for these, and Node calls them unknown. The name serves a test better. */
 const UNKNOWN_TO_LIBUV: Readonly<Record<string, string>> = {
   EDQUOT: "disk quota exceeded",
   ENOLINK: "link has been severed",
@@ -36,7 +36,7 @@ export function asText(name: string): string {
   return name.isWellFormed() ? name : Buffer.from(encode(name)).toString();
 }
 
-/** The error for a failed call. `why` is the kernel's refusal, or a code that libuv itself gives. */
+/** The error for a failed call. `why` is the kernel's refusal, or a code of libuv's own. */
 export function callError(
   why: Refusal | string,
   syscall: string,

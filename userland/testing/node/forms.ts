@@ -17,8 +17,12 @@ export interface Context extends Binding {
 
 export type Operation<T = unknown> = (context: Context, ...args: unknown[]) => Steps<T>;
 
-/** `fs` or `fs.promises`, while it is being put together. */
+export type Contexts = Readonly<Record<Form, Context>>;
 export type Module = Record<string, unknown>;
+
+/** Makes a member of `module`. It may use the members that come before it in its table. */
+export type Maker = (contexts: Contexts, module: Module) => unknown;
+export type Makers = Readonly<Record<string, Maker>>;
 
 export function contextOf(binding: Binding, form: Form, caller?: Proc): Context {
   return {
@@ -53,13 +57,9 @@ export function promiseForm<T>(
 }
 
 /** Calls back from a tick of its own, so that what the callback throws is an uncaught exception. */
-export function callBack<T>(
-  outcome: Promise<T>,
-  callback: Callback,
-  results: (value: T) => unknown[] = (value) => value === undefined ? [] : [value],
-): void {
+export function callBack(outcome: Promise<unknown>, callback: Callback): void {
   outcome.then(
-    (value) => process.nextTick(callback, null, ...results(value)),
+    (value) => process.nextTick(callback, null, ...value === undefined ? [] : [value]),
     (error) => process.nextTick(callback, error),
   );
 }

@@ -2,18 +2,21 @@
 import { hostFs } from "../intercept/host.ts";
 import type { Steps } from "../steps.ts";
 import { absolute } from "./calls.ts";
-import { callbackForm, type Context, type Module, promiseForm, syncForm } from "./forms.ts";
+import {
+  callbackForm,
+  type Context,
+  type Makers,
+  type Module,
+  promiseForm,
+  syncForm,
+} from "./forms.ts";
 import { glob } from "./glob.ts";
 import { mkdtemp } from "./mkdir.ts";
 import { checkPath } from "./paths.ts";
 import { rm } from "./rm.ts";
 
-function addGlob(module: Module, sync: Context, later: Context): void {
-  module.globSync = syncForm(sync, glob);
-  module.glob = callbackForm(later, glob, 1, 1);
-  (module.promises as Module).glob = async function* (...args: unknown[]): AsyncGenerator<unknown> {
-    yield* await promiseForm(later, glob)(...args);
-  };
+async function* globEach(context: Context, ...args: unknown[]): AsyncGenerator<unknown> {
+  yield* await promiseForm(context, glob)(...args);
 }
 
 function* disposable(context: Context, prefix: unknown, options: unknown): Steps<object> {
@@ -29,20 +32,34 @@ function* disposable(context: Context, prefix: unknown, options: unknown): Steps
 }
 
 /** Like the other streams, it does its I/O through the `fs` option. */
-function addUtf8Stream(module: Module): void {
+function utf8StreamClass(module: Module): unknown {
   const Host: new (options: object) => object = Reflect.get(hostFs, "Utf8Stream");
-  module.Utf8Stream = class Utf8Stream extends Host {
+  return class Utf8Stream extends Host {
     constructor(options: { fs?: object } = {}) {
-      super({ ...options, fs: { ...module, ...options.fs } });
+      const ours = Object.fromEntries(Object.keys(hostFs).map((name) => [name, module[name]]));
+      super({ ...options, fs: { ...ours, ...options.fs } });
     }
   };
 }
 
-export function addLaterFunctions(module: Module, sync: Context, later: Context): void {
-  if ("globSync" in hostFs) addGlob(module, sync, later);
-  if ("Utf8Stream" in hostFs) addUtf8Stream(module);
-  if ("mkdtempDisposableSync" in hostFs) {
-    module.mkdtempDisposableSync = syncForm(sync, disposable);
-    (module.promises as Module).mkdtempDisposable = promiseForm(later, disposable);
-  }
+function ifHostHas(name: string, makers: Makers): Makers {
+  return name in hostFs ? makers : {};
 }
+
+export const LATER_MEMBERS: Makers = {
+  ...ifHostHas("glob", {
+    glob: ({ callback }) => callbackForm(callback, glob, 1, 1),
+    globSync: ({ sync }) => syncForm(sync, glob),
+  }),
+  ...ifHostHas("mkdtempDisposableSync", {
+    mkdtempDisposableSync: ({ sync }) => syncForm(sync, disposable),
+  }),
+  ...ifHostHas("Utf8Stream", { Utf8Stream: (_, module) => utf8StreamClass(module) }),
+};
+
+export const LATER_PROMISES: Makers = {
+  ...ifHostHas("glob", { glob: ({ promise }) => globEach.bind(undefined, promise) }),
+  ...ifHostHas("mkdtempDisposableSync", {
+    mkdtempDisposable: ({ promise }) => promiseForm(promise, disposable),
+  }),
+};

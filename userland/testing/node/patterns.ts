@@ -5,6 +5,7 @@ export const ANY_DEPTH: unique symbol = Symbol("**");
 /** A part of a pattern between slashes: a name, a test for names, or `**`. */
 export type Segment = string | RegExp | typeof ANY_DEPTH;
 
+const NO_NAME = /(?!)/;
 const ALTERNATIVES_MAX = 100_000;
 const INNERMOST_BRACES = /\{(?:(-?\d+)\.\.(-?\d+)|([^{}]*,[^{}]*))\}/;
 const TOKEN = /[?*+@!]\(|\[[!^]?\]?(?:\[:\w+:\]|[^\]])*\]|[^]/gu;
@@ -94,7 +95,13 @@ function segmentOf(text: string): Segment {
   if (text === "**") return ANY_DEPTH;
   if (!/[*?]|\[.+\]|[+@!]\(.*\)/.test(text)) return text;
   const start = /^(.\()?\./.test(text) ? "^" : "^(?!\\.)";
-  return new RegExp(`${start}${sourceOf(text.match(TOKEN)!, false)}$`, "su");
+  const source = sourceOf(text.match(TOKEN)!, false);
+  try {
+    return new RegExp(`${start}${source}$`, "su");
+  } catch {
+    // A range that runs backwards has no members.
+    return NO_NAME;
+  }
 }
 
 /** The segments of each pattern that the braces make. A slash at either end is an empty name. */

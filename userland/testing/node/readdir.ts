@@ -77,7 +77,7 @@ function* leadsToDirectory(context: Context, path: string): Steps<boolean> {
 
 /**
  * Lists a whole tree. Without types, Node follows links to directories. The promise form reads a
- * directory as soon as it meets it, and shows the last one read first; the others go level by level.
+ * directory as soon as it meets it, and shows the last one read first. The others go by levels.
  */
 function* descend(
   context: Context,

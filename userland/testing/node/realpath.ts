@@ -1,6 +1,7 @@
 /**
  * Node has two ways to resolve a path. `fs.realpath` removes dots first and then asks `lstat` about
- * each component. `fs.realpath.native` and the promise form are the C library's, which asks `readlink`.
+ * each component. `fs.realpath.native` and the promise form are the C library's, which asks
+ * `readlink`.
  */
 import type { Buffer } from "node:buffer";
 import { posix } from "node:path";
@@ -71,7 +72,7 @@ export function realpathNative(
   });
 }
 
-/** Whether what is left of a path needs a directory before it, though no name is looked up there. */
+/** Whether the rest of a path needs a directory before it, though it looks up no name there. */
 function needsDirectory(left: readonly string[]): boolean {
   const next = left.find((name) => name !== "" && name !== ".");
   return left.length > 0 && (next === undefined || next === "..");

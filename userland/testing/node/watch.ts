@@ -121,7 +121,7 @@ class FSWatcher extends EventEmitter {
   }
 }
 
-/** Node's recursive watcher finds a new file by listing, and so misses the writes that filled it. */
+/** Node's recursive watcher finds a new file by listing, and misses the writes that filled it. */
 function firstOfEach(changes: Change[]): Change[] {
   const renamed = new Set<string>();
   return changes.filter(([eventType, name]) => {

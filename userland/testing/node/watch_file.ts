@@ -98,32 +98,36 @@ class StatWatcher extends EventEmitter {
   }
 }
 
-/** The two functions for one module. All who watch one path share a watcher. */
-export function pollingFunctions(context: Context): object {
-  const watchers = new Map<string, StatWatcher>();
-  const keyOf = (path: unknown): string => {
-    return posix.resolve(runNow(context.caller(), absolute(context, checkPath(path))));
-  };
-  return {
-    watchFile(path: unknown, options: unknown, listener: unknown): StatWatcher {
-      const key = keyOf(path);
-      const hasOptions = typeof options === "object" && options !== null;
-      const checked = checkFunction("listener", hasOptions ? listener : options);
-      if (!watchers.has(key)) {
-        watchers.set(key, new StatWatcher(context, key, hasOptions ? options as Options : {}));
-      }
-      return watchers.get(key)!.on("change", checked);
-    },
+/** The watchers of each stand-in, by path. All who watch one path share a watcher. */
+const WATCHERS = new WeakMap<Context, Map<string, StatWatcher>>();
 
-    unwatchFile(path: unknown, listener: unknown): void {
-      const key = keyOf(path);
-      const watcher = watchers.get(key);
-      if (watcher === undefined) return;
-      if (typeof listener === "function") watcher.off("change", listener as () => void);
-      else watcher.removeAllListeners("change");
-      if (watcher.listenerCount("change") > 0) return;
-      watcher.stop();
-      watchers.delete(key);
-    },
-  };
+function keyOf(context: Context, path: unknown): string {
+  return posix.resolve(runNow(context.caller(), absolute(context, checkPath(path))));
+}
+
+export function watchFile(
+  context: Context,
+  path: unknown,
+  options: unknown,
+  listener: unknown,
+): StatWatcher {
+  const key = keyOf(context, path);
+  const hasOptions = typeof options === "object" && options !== null;
+  const checked = checkFunction("listener", hasOptions ? listener : options);
+  const watchers = WATCHERS.get(context) ?? new Map<string, StatWatcher>();
+  const watcher = watchers.get(key) ??
+    new StatWatcher(context, key, hasOptions ? options as Options : {});
+  WATCHERS.set(context, watchers.set(key, watcher));
+  return watcher.on("change", checked);
+}
+
+export function unwatchFile(context: Context, path: unknown, listener: unknown): void {
+  const key = keyOf(context, path);
+  const watcher = WATCHERS.get(context)?.get(key);
+  if (watcher === undefined) return;
+  if (typeof listener === "function") watcher.off("change", listener as () => void);
+  else watcher.removeAllListeners("change");
+  if (watcher.listenerCount("change") > 0) return;
+  watcher.stop();
+  WATCHERS.get(context)?.delete(key);
 }

@@ -1,4 +1,4 @@
-/** `readFile`, `writeFile` and `appendFile`. Each form moves the bytes in pieces of its own size. */
+/** `readFile`, `writeFile` and `appendFile`. Each form has its own size of piece. */
 import { Buffer } from "node:buffer";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { awaiting, type Steps } from "../steps.ts";

@@ -1,4 +1,5 @@
-// What the comparison with Node cannot show: the machine behind the errors, and later runtimes' glob.
+// What the comparison with Node 20 cannot show: the machine behind the errors, and later functions.
+import { once } from "node:events";
 import realFs from "node:fs";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { Machine, SyscallError } from "@kernlet/kernlet";
@@ -76,8 +77,8 @@ Deno.test("mkdir ends in a working directory that has been removed, where Node n
 const PATTERNS = [
   "**", "**/", "*", "*/", "a/**", "a/**/", "**/*.js", "./a/*.js", "a/../*.js", "d/**", "d/**/*.js",
   "d/*/*.js", "d/l/**", "{a,d}/*", "a", "a/", "missing", ".*", "**/.dot", "a/*/..", "", "top.js/",
-  "a/+(1|2).js", "**/b/**", "**/{1..2}.js", "**/[!1].?s", "**/[[:digit:]].ts", "a/!(b)", "{a/{1,2},top}.js",
-  "**/*.@(js|ts)", ".h/**", "a[", ["*.js", "top.*"],
+  "a/+(1|2).js", "**/b/**", "**/{1..2}.js", "**/[!1].?s", "**/[[:digit:]].ts", "a/!(b)",
+  "{a/{1,2},top}.js", "[z-a]", "**/*.@(js|ts)", ".h/**", "a[", ["*.js", "top.*"],
 ];
 
 Deno.test("glob finds what the runtime's own finds", () =>
@@ -115,3 +116,13 @@ Deno.test("a disposable temporary directory goes with all that is in it", () => 
   }
   assertEquals(fs.readdirSync("/"), []);
 });
+
+Deno.test("a Utf8Stream writes to the machine", () =>
+  inScratch(async (folder) => {
+    const { init } = linux().mount(folder).build();
+    const stream = new (Object(nodeFs(init)).Utf8Stream)({ dest: `${folder}/log` });
+    stream.write("hello");
+    stream.end();
+    await once(stream, "close");
+    assertEquals(init.fs.readTextFile(`${folder}/log`), "hello");
+  }));

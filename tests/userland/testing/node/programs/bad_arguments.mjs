@@ -6,8 +6,8 @@ const FD = Symbol("an open file");
 // No value here is a descriptor that the process could have open.
 // deno-fmt-ignore
 const WRONG = [
-  undefined, null, -2, 1.5, 2 ** 33, 2 ** 60, NaN, "zz", "", "a\0b", "it's longer than twenty-eight letters",
-  {}, [], true, new Map(),
+  undefined, null, -2, 1.5, 2 ** 33, 2 ** 60, NaN, true, {}, [], new Map(),
+  "zz", "", "a\0b", "it's longer than twenty-eight letters",
 ];
 
 const buffer = Buffer.alloc(4);
@@ -15,22 +15,50 @@ const span = { offset: 0, length: 1, position: 0 };
 const writing = { encoding: "utf8", mode: 0o666, flag: "w", flush: false, signal: undefined };
 const removing = { recursive: false, maxRetries: 0, retryDelay: 0 };
 
-// deno-fmt-ignore
 const GOOD = [
-  ["access", "f", 0], ["appendFile", "f", "x", writing], ["chmod", "f", 0o644], ["chown", "f", -1, -1],
-  ["copyFile", "f", "g", 0], ["cp", "f", "g", { mode: 0, filter: undefined, force: true, recursive: true }],
-  ["fchmod", FD, 0o644], ["fchown", FD, -1, -1], ["fdatasync", FD], ["fstat", FD], ["fsync", FD],
-  ["ftruncate", FD, 1], ["futimes", FD, 1, 1], ["lchown", "f", -1, -1], ["link", "f", "g"],
-  ["lstat", "f", { bigint: false }], ["lutimes", "f", 1, 1], ["mkdir", "n", { recursive: false, mode: 0o777 }],
-  ["mkdtemp", "x", { encoding: "utf8" }], ["open", "f", "r", 0o666], ["opendir", "d"],
-  ["read", FD, buffer, 0, 1, 0], ["read", FD, buffer, span], ["readv", FD, [buffer], 0],
+  ["access", "f", 0],
+  ["appendFile", "f", "x", writing],
+  ["chmod", "f", 0o644],
+  ["chown", "f", -1, -1],
+  ["copyFile", "f", "g", 0],
+  ["cp", "f", "g", { mode: 0, filter: undefined, force: true, recursive: true }],
+  ["fchmod", FD, 0o644],
+  ["fchown", FD, -1, -1],
+  ["fdatasync", FD],
+  ["fstat", FD],
+  ["fsync", FD],
+  ["ftruncate", FD, 1],
+  ["futimes", FD, 1, 1],
+  ["lchown", "f", -1, -1],
+  ["link", "f", "g"],
+  ["lstat", "f", { bigint: false }],
+  ["lutimes", "f", 1, 1],
+  ["mkdir", "n", { recursive: false, mode: 0o777 }],
+  ["mkdtemp", "x", { encoding: "utf8" }],
+  ["open", "f", "r", 0o666],
+  ["opendir", "d"],
+  ["read", FD, buffer, 0, 1, 0],
+  ["read", FD, buffer, span],
+  ["readv", FD, [buffer], 0],
   ["readdir", "d", { encoding: "utf8", recursive: false, withFileTypes: false }],
-  ["readFile", "f", { encoding: "utf8", flag: "r", signal: undefined }], ["readlink", "f", {}],
-  ["realpath", "f", {}], ["realpath.native", "f", {}], ["rename", "f", "g"],
-  ["rm", "f", { force: false, ...removing }], ["rmdir", "d", removing], ["stat", "f"], ["statfs", "f"],
-  ["symlink", "f", "g", "file"], ["truncate", "f", 1], ["unlink", "f"], ["utimes", "f", 1, 1],
-  ["write", FD, buffer, 0, 1, 0], ["write", FD, buffer, span], ["write", FD, "text", 0, "utf8"],
-  ["writeFile", "f", "x", writing], ["writev", FD, [buffer], 0],
+  ["readFile", "f", { encoding: "utf8", flag: "r", signal: undefined }],
+  ["readlink", "f", {}],
+  ["realpath", "f", {}],
+  ["realpath.native", "f", {}],
+  ["rename", "f", "g"],
+  ["rm", "f", { force: false, ...removing }],
+  ["rmdir", "d", removing],
+  ["stat", "f"],
+  ["statfs", "f"],
+  ["symlink", "f", "g", "file"],
+  ["truncate", "f", 1],
+  ["unlink", "f"],
+  ["utimes", "f", 1, 1],
+  ["write", FD, buffer, 0, 1, 0],
+  ["write", FD, buffer, span],
+  ["write", FD, "text", 0, "utf8"],
+  ["writeFile", "f", "x", writing],
+  ["writev", FD, [buffer], 0],
 ];
 
 function* variations(args) {
@@ -43,7 +71,7 @@ function* variations(args) {
   }
 }
 
-/** Where Node 20 misses a check: it aborts, throws where nobody can catch it, or garbles a message. */
+/** Where Node 20 misses a check: it aborts, throws out of reach, or garbles a message. */
 function tripsNode(form, name, args) {
   if (name.endsWith("File") && args[0] === -2) return form === "sync" || name === "readFile";
   if (name.startsWith("f") && typeof args[0] === "string" && args[0].length > 2) return true;

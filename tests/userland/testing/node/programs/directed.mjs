@@ -6,6 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { FORMS, show } from "./transcript.mjs";
 
+const isInNode20 = (name) => !/glob|Disposable|Utf8Stream/.test(name);
+
 /** Notes each of these in turn. */
 async function noteAll(transcript, acts) {
   for (const [i, act] of acts.entries()) await transcript.note(`step ${i}`, act);
@@ -22,7 +24,7 @@ async function eventsOf(stream, use) {
   return events;
 }
 
-/** What a watcher reports of `act`. A last change, to the file `end`, shows that it has said all. */
+/** What a watcher reports of `act`. Making the file `end` shows when it has said all. */
 async function watched(fs, path, options, act, end) {
   const events = [];
   const watcher = fs.watch(path, options, (type, name) => events.push([type, name]));
@@ -41,6 +43,7 @@ export const DIRECTED = {
     const { fs } = transcript;
     const { writeFileSync, readFileSync, promises: { stat } } = fs;
     return noteAll(transcript, [
+      () => [fs, fs.promises].map((each) => Object.keys(each).filter(isInNode20).sort()),
       () => writeFileSync("f", "hello"),
       () => readFileSync("f", "latin1"),
       async () => [
@@ -62,6 +65,7 @@ export const DIRECTED = {
       () => fs.readSync(fs.openSync("f"), Buffer.alloc(1), 0, 1, 2n ** 63n),
       () => fs.readvSync(fs.openSync("f"), []),
       () => fs.writeSync(fs.openSync("f", "a"), "abc", 0, "hex"),
+      () => new Promise((resolve) => fs.write(9999, "x", (...args) => resolve(args))),
       () => fs.close(fs.openSync("f")),
       () => fs.stat("f"),
       () => fs.readFile("f"),
