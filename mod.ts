@@ -28,6 +28,7 @@ export type {
   LockEvent,
   MachineEvent,
   MigrationEvent,
+  StepEvent,
 } from "./kernel/base/events.ts";
 export type { Input } from "./userland/io/text.ts";
 export { InputError } from "./kernel/base/input_error.ts";
@@ -54,14 +55,13 @@ export type {
   TraceThread,
 } from "./userland/compare/result.ts";
 export { SyscallError } from "./machine/faces/error.ts";
-export {
-  type Exploration,
-  explore,
-  type ExploreOptions,
-  type FailedSchedule,
-  type Outcome,
-  type Scenario,
-} from "./machine/explore/explore.ts";
+export type { Scenario } from "./machine/explore/attempt.ts";
+export type { Exploration, FailedSchedule, Outcome } from "./machine/explore/exploration.ts";
+export { explore } from "./machine/explore/explore.ts";
+export type { Injection, InjectionKind } from "./machine/explore/injection.ts";
+export type { ExploreOptions } from "./machine/explore/plan.ts";
+export type { Shard } from "./machine/explore/tree.ts";
+export type { PowerCut } from "./machine/power.ts";
 export type { CString, Libc } from "./machine/faces/libc.ts";
 export { type Declared, Machine } from "./machine/machine.ts";
 export type { Address } from "./machine/calls/params.ts";

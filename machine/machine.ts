@@ -1,15 +1,16 @@
 /** A machine as users hold it. */
-import { checkFunction, checkOneOf, show } from "../kernel/base/check.ts";
+import { checkFunction, checkInteger, checkOneOf, show, wrongValue } from "../kernel/base/check.ts";
 import type { DialectName } from "../kernel/base/dialect.ts";
 import { EVENT_TYPES, type MachineEvent } from "../kernel/base/events.ts";
+import { giveView } from "../kernel/base/view.ts";
 import { type Measurement, startMeter } from "../kernel/hardware/meter.ts";
 import type { MachineNode } from "../kernel/hardware/topology.ts";
-import { giveView } from "../kernel/base/view.ts";
 import type { NodeStatistics } from "../numa/state.ts";
 import { Builder, type MachineBuilder } from "./builder.ts";
+import { type Run, type RunOptions, runTasks, type Schedule } from "./explore/run.ts";
 import type { Process } from "./faces/process.ts";
 import { processOf } from "./faces/process_face.ts";
-import { type Run, type RunOptions, runTasks, type Schedule } from "./explore/run.ts";
+import { cutPower, type PowerCut } from "./power.ts";
 import type { Proc, System } from "./system.ts";
 import { viewMachine } from "./views.ts";
 
@@ -36,6 +37,12 @@ export interface Machine<Processes extends Declared = Record<never, never>> {
 
   /** Runs the spawned tasks to their ends. It rejects with a task's uncaught error, or a deadlock. */
   run(options?: RunOptions | Schedule): Promise<Run>;
+  /**
+   * Cuts the power, and brings the machine up again. Each `disk` mount is left in one of the states
+   * that it may hold: number `state` of them, where 0 loses nothing, or by default the one that
+   * loses most. Processes stay, without their descriptors, locks and mapped files.
+   */
+  cutPower(state?: number | bigint): PowerCut;
   /** Calls `listener` with each event of one type. Returns the function that stops that. */
   on<Type extends MachineEvent["type"]>(
     type: Type,
@@ -119,6 +126,23 @@ class BuiltMachine {
 
   run(options: RunOptions | Schedule = {}): Promise<Run> {
     return runTasks(this.#system, options);
+  }
+
+  cutPower(state?: number | bigint): PowerCut {
+    if (this.#system.scheduler.running) {
+      throw new TypeError(
+        `Cannot cut the power while tasks run: use explore's inject: ["power-cut"]`,
+      );
+    }
+    const wanted = typeof state === "bigint"
+      ? state
+      : BigInt(checkInteger("the state", state ?? 0));
+    return cutPower(this.#system, (states) => {
+      if (wanted < 0n || wanted >= states) {
+        throw wrongValue("the state", state, `one from 0 to ${states - 1n}`);
+      }
+      return state === undefined ? states - 1n : wanted;
+    }).cut;
   }
 
   on(type: MachineEvent["type"], listener: (event: MachineEvent) => void): () => void {

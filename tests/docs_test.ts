@@ -38,7 +38,7 @@ for (const name of readdirSync(join(ROOT, "examples")).filter((name) => name.end
       stderr: "",
     });
     for (const [, specifier] of source.matchAll(/ from "(.*)";/g)) {
-      assertMatch(specifier, /^kernlet(\/|$)/);
+      assertMatch(specifier, /^(kernlet(\/|$)|node:)/);
     }
     assertStringIncludes(read("examples/README.md"), `(${name})`);
   });
@@ -52,9 +52,12 @@ Deno.test("the manual's code type-checks, runs and prints what it says", () =>
       ...blocks(page, "ts"),
       ...blocks(page, "ts no-run").map(({ code }) => ({ code, output: null })),
     ])
-      .map((block, i) => ({ ...block, path: join(folder, `${i}.ts`) }));
+      .map((block, i) => ({ ...block, path: join(folder, `${i}`, "main.ts") }));
     assertGreater(programs.length, 10);
-    for (const { path, code } of programs) await Deno.writeTextFile(path, code);
+    for (const { path, code } of programs) {
+      await Deno.mkdir(dirname(path));
+      await Deno.writeTextFile(path, code);
+    }
     const check = await new Deno.Command(Deno.execPath(), {
       args: ["check", ...DENO_RUN.slice(1), ...programs.map(({ path }) => path)],
     }).output();

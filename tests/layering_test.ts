@@ -60,7 +60,7 @@ for (const [layer, below] of Object.entries(BELOW)) {
 
   Deno.test(`${layer}/ knows nothing of the host`, () => {
     for (const path of sourcesIn(layer)) {
-      if (path.startsWith("userland/testing/")) continue;
+      if (path.startsWith("userland/testing/") || path === "machine/explore/runtime.ts") continue;
       assertEquals(HOST.exec(codeOf(path))?.[0], undefined, path);
     }
   });

@@ -71,12 +71,24 @@ export interface MigrationEvent {
   readonly automatic: boolean;
 }
 
+/** A task has taken a step. There is one for each line of a run's timeline. */
+export interface StepEvent {
+  /** Tells the events apart. */
+  readonly type: "step";
+  /** The simulated time. */
+  readonly timeNs: number;
+  /** The name that the task was spawned with; empty for a power cut between calls. */
+  readonly task: string;
+  /** What it did. */
+  readonly text: string;
+}
+
 /** Anything that `machine.on` can report. */
-export type MachineEvent = CallEvent | FaultEvent | LockEvent | MigrationEvent;
+export type MachineEvent = CallEvent | FaultEvent | LockEvent | MigrationEvent | StepEvent;
 
 type EventType = MachineEvent["type"];
 
-export const EVENT_TYPES: readonly EventType[] = ["call", "fault", "lock", "migration"];
+export const EVENT_TYPES: readonly EventType[] = ["call", "fault", "lock", "migration", "step"];
 
 export class Events {
   // Whether anyone listens for each type.
@@ -84,6 +96,7 @@ export class Events {
   fault = false;
   lock = false;
   migration = false;
+  step = false;
 
   #listeners: readonly { type: EventType; listener: (event: MachineEvent) => void }[] = [];
   #queue: MachineEvent[] = [];

@@ -1,243 +1,330 @@
 /**
- * Runs tasks one at a time. A task is an async function whose calls come here as jobs. Between
- * two calls it runs undisturbed; before each call, and at each step inside one, a chooser picks
- * who goes next. So a run is wholly decided by the chooser's answers.
+ * Runs tasks one step at a time. A step takes one strand to its next yield or its end, and then
+ * lets the code that was waiting for it run until it can do no more. Between two steps a director
+ * picks the strand that goes next.
  */
-import { quote } from "../base/text.ts";
 import type { Kernel } from "../kernel.ts";
-import { Actor, advance, DeadlockError, DivergenceError, type Op, unwind } from "./op.ts";
-
-/** One call by a task. */
-export interface Job {
-  readonly op: Op<unknown>;
-  /** The call and its arguments. */
-  describe(): string;
-  /** Turns what the operation returned into the call's result, or throws its error. */
-  finish(value: unknown): unknown;
-}
-
-/** A point where more than one task could go on. Tasks are numbered in the order of spawning. */
-export interface Choice {
-  /** Those that can run now, ascending. */
-  readonly runnable: readonly number[];
-  /** The one that ran last, if it is among them; otherwise -1. */
-  readonly current: number;
-  /** Those in a timed sleep, the next to wake first. Any may run, if the others are slow. */
-  readonly sleepers: readonly number[];
-}
-
-export type Chooser = (choice: Choice) => number;
-
-/** One line of a timeline. The text is written only if someone reads it. */
-export interface Moment {
-  readonly timeNs: number;
-  readonly task: string;
-  readonly text: () => string;
-}
-
-/** How many turns of the microtask queue a task may take to reach its next call. */
-const PATIENCE = 10_000;
-
-/** The promise of a call's result. It knows whether it was awaited, which a native one does not. */
-class Pending implements Promise<unknown> {
-  readonly [Symbol.toStringTag] = "Promise";
-  resolve: ((value: unknown) => void) | undefined;
-  reject: ((error: unknown) => void) | undefined;
-  #promise: Promise<unknown> | undefined;
-
-  constructor(readonly job: Job) {}
-
-  then<A, B = never>(
-    onValue?: ((value: unknown) => A | PromiseLike<A>) | null,
-    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
-  ): Promise<A | B> {
-    this.#promise ??= new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    });
-    return this.#promise.then(onValue, onError);
-  }
-
-  catch<B>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<unknown> {
-    return this.then(undefined, onError);
-  }
-
-  finally(onSettled?: (() => void) | null): Promise<unknown> {
-    return this.then((value) => value).finally(onSettled);
-  }
-}
-
-export class Task extends Actor {
-  state: "new" | "running" | "done" = "new";
-  result: unknown;
-  /** The call that it is making. */
-  pending: Pending | undefined;
-
-  constructor(name: string, readonly body: (task: Task) => unknown) {
-    super(`task ${quote(name)}`, true);
-    this.label = name;
-  }
-
-  readonly label: string;
-}
-
-export class Scheduler {
-  #tasks: Task[] = [];
-  #running = false;
-  /** The task whose own code is running. */
-  #active: Task | undefined;
-  #failure: { error: unknown } | undefined;
-
-  constructor(readonly kernel: Kernel) {}
-
-  spawn(task: Task): void {
-    this.#tasks.push(task);
-  }
-
-  /** Takes a call from a task's own code. */
-  submit(task: Task, job: Job): Pending {
-    if (task.pending) throw this.#fail(forgotAwait(task, `called ${job.describe()}`));
-    if (task !== this.#active) {
-      throw this.#fail(
-        new TypeError(
-          `Cannot call ${job.describe()}: ${task.name} is not running; use each task's own argument, and await all that it starts`,
-        ),
-      );
-    }
-    return task.pending = new Pending(job);
-  }
-
-  /** Runs the spawned tasks to their ends. A task's uncaught error ends the run. */
-  async run(
-    choose: Chooser,
-    timeline: Moment[],
-    maxSteps: number,
-    afterStep?: () => void,
-  ): Promise<void> {
-    if (this.#running) throw new TypeError("Cannot run the tasks: they are running already");
-    this.#running = true;
-    this.#failure = undefined;
-    const tasks = this.#tasks;
-    try {
-      for (let steps = 0, started = 0, last = -1;; steps++) {
-        while (started < tasks.length) await this.#resume(tasks[started++]);
-        last = this.#pick(choose, last);
-        if (last < 0) return;
-        if (steps >= maxSteps) {
-          throw new StepLimitError(
-            `Cannot finish the tasks: they have taken ${maxSteps} steps, the limit`,
-          );
-        }
-        const returned = this.#step(tasks[last], timeline);
-        if (returned) await this.#resume(tasks[last]);
-        this.kernel.events.deliver();
-        afterStep?.();
-      }
-    } finally {
-      for (const task of tasks) if (task.pending) unwind(this.kernel, task, task.pending.job.op);
-      this.#tasks = [];
-      this.#running = false;
-      this.#active = undefined;
-    }
-  }
-
-  /** The number of the task to run next, or -1 when all are done. */
-  #pick(choose: Chooser, last: number): number {
-    const runnable: number[] = [];
-    const sleepers: number[] = [];
-    const wakesNs = (task: Task): number => task.signalled ? 0 : task.wait?.untilNs ?? 0;
-    let waiting = false;
-    this.#tasks.forEach((task, i) => {
-      if (task.pending === undefined) return;
-      if (!task.awake) waiting = true;
-      else if (wakesNs(task) <= this.kernel.nowNs) runnable.push(i);
-      else sleepers.push(i);
-    });
-    sleepers.sort((a, b) => wakesNs(this.#tasks[a]) - wakesNs(this.#tasks[b]));
-    const candidates = runnable.length + sleepers.length;
-    if (candidates === 0 && waiting) throw this.#deadlock();
-    if (candidates <= 1) return runnable[0] ?? sleepers[0] ?? -1;
-    if (runnable.length === 0 && this.kernel.replaysK1) return sleepers[0];
-    return choose({ runnable, current: runnable.includes(last) ? last : -1, sleepers });
-  }
-
-  /** Takes a task's call one step further. Returns whether the call has returned. */
-  #step(task: Task, timeline: Moment[]): boolean {
-    const { kernel } = this, pending = task.pending!, { job } = pending;
-    const note = (text: () => string): void =>
-      void timeline.push({ timeNs: kernel.nowNs, task: task.label, text });
-    try {
-      const next = advance(kernel, task, job.op);
-      if (!next.done) {
-        const { step, describe } = next.value, blocker = describe?.();
-        note(() => `${job.describe()} ${blocker ? `waits for ${blocker}` : `reaches ${step}`}`);
-        return false;
-      }
-      const result = job.finish(next.value);
-      note(() => `${job.describe()} returns${typeof result === "number" ? ` ${result}` : ""}`);
-      pending.resolve!(result);
-    } catch (error) {
-      if (error instanceof DivergenceError) throw error;
-      note(() => error instanceof Error ? error.message : String(error));
-      pending.reject!(error);
-    }
-    task.pending = undefined;
-    return true;
-  }
-
-  /** Lets a task's own code run until it awaits its next call, or ends. */
-  async #resume(task: Task): Promise<void> {
-    this.#active = task;
-    if (task.state === "new") this.#start(task);
-    for (
-      let turns = 0;
-      task.state !== "done" && task.pending?.resolve === undefined && !this.#failure;
-      turns++
-    ) {
-      if (turns === PATIENCE) {
-        this.#fail(
-          new TypeError(
-            `Cannot run ${task.name}: it awaits something other than its own calls, such as a timer or another task`,
-          ),
-        );
-      }
-      await undefined;
-    }
-    this.#active = undefined;
-    if (this.#failure) throw this.#failure.error;
-  }
-
-  async #start(task: Task): Promise<void> {
-    task.state = "running";
-    try {
-      task.result = await task.body(task);
-      if (task.pending) this.#fail(forgotAwait(task, "ended"));
-      task.state = "done";
-    } catch (error) {
-      if (this.#tasks.includes(task)) this.#fail(error);
-    }
-  }
-
-  /** Ends the run with `error`, even if the task that caused it catches it. */
-  #fail(error: unknown): unknown {
-    this.#failure ??= { error };
-    return error;
-  }
-
-  #deadlock(): DeadlockError {
-    const lines = this.#tasks.filter((task) => task.pending).map((task) => {
-      const held = this.kernel.locks.heldBy(task).join(" and ") || "no lock";
-      return `  ${task.name}, in ${task.pending?.job.describe()}, holds ${held} and waits for ${task.wait?.describe?.()}`;
-    });
-    return new DeadlockError(["Deadlock: no task can go on", ...lines].join("\n"));
-  }
-}
+import type { Choice, Director, Runtime } from "./director.ts";
+import { advance, DeadlockError, DivergenceError, type Op, unwind, type Wait } from "./op.ts";
+import { type Job, type Strand, type Task, TaskEndedError } from "./task.ts";
 
 /** The tasks were still going when the run's steps were used up. */
 export class StepLimitError extends RangeError {}
 
-function forgotAwait(task: Task, act: string): TypeError {
+export class Scheduler {
+  /** Those of the present run, or of the next. */
+  tasks: Task[] = [];
+  /** The number of the present step. */
+  step = 0;
+  #spawned = 0;
+  #director: Director | undefined;
+  #runtime!: Runtime;
+  /** Steps and sync calls so far, which the limit counts alike. */
+  #work = 0;
+  /** The strand of the present or latest step, and those that its code then made. */
+  #last: Strand | undefined;
+  #successors: Strand[] = [];
+  #failure: { readonly error: unknown } | undefined;
+
+  constructor(readonly kernel: Kernel) {}
+
+  get running(): boolean {
+    return this.#director !== undefined;
+  }
+
+  spawn(task: Task): void {
+    task.index = this.tasks.push(task) - 1;
+    task.serial = this.#spawned++;
+  }
+
+  /** Whether a task is one of those that are running now. */
+  runs(task: Task): boolean {
+    return this.running && this.tasks[task.index] === task;
+  }
+
+  /** Takes a call from a task's code. */
+  submit(task: Task, job: Job): Strand {
+    return this.#added(task.addCall(job, this.step, this.#last));
+  }
+
+  setTimer(task: Task, job: Job, untilNs: number): Strand {
+    return this.#added(task.addTimer(job, this.step, untilNs));
+  }
+
+  setImmediate(task: Task, job: Job): Strand {
+    return this.#added(task.addImmediate(job, this.step));
+  }
+
+  /** Makes a call inside a task's code, which goes on only when it has returned. */
+  callNow(task: Task, job: Job): void {
+    const strand = task.addCall(job, this.step, undefined);
+    this.#director!.submitted(strand);
+    try {
+      this.#count();
+      this.#director!.beforeCall(strand);
+      this.#seeThrough(strand);
+    } catch (error) {
+      this.fail(error);
+    }
+    if (this.#failure) this.end(task, "abandoned");
+    if (task.ended) throw new TaskEndedError(task);
+  }
+
+  /** Runs to its end a job that is the kernel's own doing, such as the death of a task's process. */
+  complete(task: Task, job: Job): void {
+    this.#seeThrough(task.addCall(job, this.step, undefined));
+  }
+
+  /** Told of a plain script's call while tasks are running. */
+  intrude(): void {
+    const task = this.#runtime.current();
+    if (task?.ended) throw new TaskEndedError(task);
+    this.#director!.disturbed();
+  }
+
+  /** Ends the run with `error`, even if the task that caused it catches it. */
+  fail(error: unknown): unknown {
+    this.#failure ??= { error };
+    return error;
+  }
+
+  /** Ends a task where it stands. Its calls give back what they hold. */
+  end(task: Task, state: "killed" | "abandoned"): void {
+    if (task.ended) return;
+    task.state = state;
+    const strands = [
+      ...task.calls.splice(0),
+      ...task.timers.splice(0),
+      ...task.immediates.splice(0),
+    ];
+    for (const strand of strands) {
+      if (strand.job.op) unwind(this.kernel, strand, strand.job.op);
+      strand.job.abandon?.();
+    }
+  }
+
+  /** Runs the spawned tasks to their ends. A task's uncaught error ends the run. */
+  async run(director: Director, runtime: Runtime): Promise<void> {
+    this.#director = director;
+    this.#runtime = runtime;
+    this.#work = 0;
+    this.#last = this.#failure = undefined;
+    const restore = runtime.prepare();
+    try {
+      await this.#takeTurns(director, runtime);
+      director.atEnd();
+    } finally {
+      for (const task of this.tasks) if (task.busy) this.end(task, "abandoned");
+      // Ended code unwinds now, so that it leaves no mutex of its own taken for the next run.
+      if (this.tasks.some((task) => task.ended)) await runtime.settle();
+      restore();
+      this.tasks = [];
+      this.#director = undefined;
+    }
+  }
+
+  async #takeTurns(director: Director, runtime: Runtime): Promise<void> {
+    for (let admitted = 0;;) {
+      while (admitted < this.tasks.length) {
+        if (this.#admit(this.tasks[admitted++])) await runtime.settle();
+        this.#checkFailure();
+      }
+      const choice = this.#offer();
+      if (choice === undefined) {
+        if (!this.tasks.some((task) => task.busy)) return;
+        await this.#awaitStragglers(runtime);
+        continue;
+      }
+      director.beforeChoice(choice);
+      if (this.tasks.every((task) => task.ended)) return;
+
+      this.#count();
+      this.step++;
+      let strand = director.choose(choice);
+      if (strand.job.kind === "start") {
+        const work = this.#work;
+        this.#take(strand);
+        await runtime.settle();
+        // A start that only makes one call is no step of its own, which saves many schedules.
+        const { calls, timers, immediates } = strand.task;
+        const onlyCalls = calls.length === 1 && timers.length + immediates.length === 0;
+        if (onlyCalls && this.#work === work && !this.#failure) strand = calls[0];
+      }
+      if (strand.job.kind !== "start") {
+        const woke = this.#take(strand);
+        if (woke || runtime.adoptsCode) await runtime.settle();
+      }
+      this.#checkFailure();
+      this.kernel.events.deliver();
+      director.afterStep();
+    }
+  }
+
+  /**
+   * Starts a task, and returns whether its code has run. Ordinary code may make sync calls from
+   * its first line, so then the order in which tasks start is a choice too.
+   */
+  #admit(task: Task): boolean {
+    if (task.ended) return false;
+    const start = (): void => this.#runtime.enter(task, this, () => void this.#runBody(task));
+    if (!this.#runtime.adoptsCode || this.kernel.replaysK1) {
+      start();
+      return true;
+    }
+    const describe = (): string => "starts";
+    const job: Job = { kind: "start", describe, finish: () => describe, run: start };
+    task.addCall(job, this.step, undefined);
+    return false;
+  }
+
+  async #runBody(task: Task): Promise<void> {
+    task.state = "running";
+    try {
+      const value = await task.body();
+      if (task.ended) return;
+      task.result = { value };
+      task.state = "returned";
+    } catch (error) {
+      if (!task.ended) this.fail(error);
+    }
+  }
+
+  #added(strand: Strand): Strand {
+    if (strand.task === this.#last?.task) this.#successors.push(strand);
+    this.#director!.submitted(strand);
+    return strand;
+  }
+
+  /** Each task offers all its calls that can go on, its first immediate and its first timer. */
+  #offer(): Choice | undefined {
+    const runnable: Strand[] = [];
+    const sleepers: Strand[] = [];
+    const offer = (strand: Strand | undefined): void => {
+      if (strand?.awake) (strand.dueNs <= this.kernel.nowNs ? runnable : sleepers).push(strand);
+    };
+    for (const task of this.tasks) {
+      if (!task.busy) continue;
+      task.calls.forEach(offer);
+      offer(task.immediates[0]);
+      offer(task.timers[0]);
+    }
+    if (runnable.length + sleepers.length === 0) return undefined;
+    if (sleepers.length > 1) sleepers.sort((a, b) => a.dueNs - b.dueNs);
+    // Where the code has started several things at once, none of them has a claim to go first.
+    const heirs = runnable.filter((strand) =>
+      strand === this.#last || this.#successors.includes(strand)
+    );
+    const current = heirs.length === 1 ? heirs[0] : undefined;
+    return { runnable, current, sleepers };
+  }
+
+  /** Takes a step with a strand. Returns whether that may have woken code. */
+  #take(strand: Strand): boolean {
+    this.#last = strand;
+    this.#successors = [];
+    if (strand.job.op && !strand.begun) this.#director!.beforeCall(strand);
+    return strand.task.ended || this.#advance(strand);
+  }
+
+  /** Runs a strand to its next yield or its end. Returns whether it has ended. */
+  #advance(strand: Strand): boolean {
+    const { job, task } = strand;
+    const director = this.#director!;
+    strand.begun = true;
+    director.advancing(strand);
+    strand.after = this.step;
+    let next: IteratorResult<Wait, unknown>;
+    try {
+      next = advance(this.kernel, strand, job.op ?? NOTHING);
+    } catch (error) {
+      if (error instanceof DivergenceError || !job.fail) throw error;
+      task.remove(strand);
+      director.advanced(strand, undefined, () => messageOf(error));
+      job.fail(error);
+      return true;
+    }
+    if (!next.done) {
+      director.advanced(strand, next.value, describeWait(job, next.value));
+      return false;
+    }
+    task.remove(strand);
+    director.advanced(strand, undefined, job.finish(next.value));
+    job.run?.();
+    return true;
+  }
+
+  #seeThrough(strand: Strand): void {
+    while (strand.task.calls.includes(strand)) {
+      this.#advance(strand.awake ? strand : this.#helper(strand));
+    }
+  }
+
+  /** A call in flight that can go on while a sync call waits, as one in a thread pool would. */
+  #helper(waiter: Strand): Strand {
+    const calls = this.tasks.flatMap((task) => task.calls)
+      .filter((strand) => strand.job.kind === "call" && strand.awake);
+    const helper = calls.find((strand) => strand.begun) ?? calls[0];
+    if (helper === undefined) {
+      throw new DeadlockError(
+        `Deadlock: ${waiter.name} waits in the sync call ${waiter.job.describe()} for ` +
+          `${waiter.wait?.describe?.()}, and no other task's code can run until that returns`,
+      );
+    }
+    this.#director!.disturbed();
+    return helper;
+  }
+
+  /** No strand can go on. Unless some task is only slow to reach its next call, none ever will. */
+  async #awaitStragglers(runtime: Runtime): Promise<void> {
+    await runtime.turn();
+    this.#checkFailure();
+    const busy = this.tasks.filter((task) => task.busy);
+    if (busy.length === 0 || this.#offer() || busy.some((task) => task.state === "new")) return;
+    const idle = busy.find((task) => task.calls.length === 0);
+    const blocked = busy.flatMap((task) => task.calls);
+    throw blocked.length > 0 ? this.#deadlock(blocked, idle) : waitsOutside(idle!, runtime);
+  }
+
+  #deadlock(blocked: readonly Strand[], idle: Task | undefined): DeadlockError {
+    const lines = blocked.map((strand) => {
+      const held = this.kernel.locks.heldBy(strand).join(" and ") || "no lock";
+      const wanted = strand.wait?.describe?.();
+      return `  ${strand.name}, in ${strand.job.describe()}, holds ${held} and waits for ${wanted}`;
+    });
+    if (idle) lines.push(`  ${idle.name} awaits another task, or something outside the machine`);
+    return new DeadlockError(["Deadlock: no task can go on", ...lines].join("\n"));
+  }
+
+  #count(): void {
+    const { maxSteps } = this.#director!;
+    if (++this.#work <= maxSteps) return;
+    throw new StepLimitError(
+      `Cannot finish the tasks: they have taken ${maxSteps} steps, the limit`,
+    );
+  }
+
+  #checkFailure(): void {
+    if (this.#failure) throw this.#failure.error;
+  }
+}
+
+/** The operation of a strand that asks nothing of the kernel. It has ended already. */
+const NOTHING: Op<void> = (function* (): Op<void> {})();
+
+function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+function describeWait(job: Job, { step, describe }: Wait): () => string {
+  const blocker = describe?.();
+  return () => `${job.describe()} ${blocker ? `waits for ${blocker}` : `reaches ${step}`}`;
+}
+
+function waitsOutside(task: Task, runtime: Runtime): TypeError {
+  const hint = runtime.adoptsCode
+    ? "such as the network, a subprocess, a dynamic import or a file of the host's"
+    : `such as a timer; import "kernlet/testing" to give tasks the machine's timers`;
   return new TypeError(
-    `Missing await: ${task.name} ${act} before ${task.pending?.job.describe()} had returned`,
+    `Cannot run ${task.name}: it awaits something other than its own calls, outside the machine, ${hint}`,
   );
 }

@@ -1,116 +1,17 @@
-/** Searching the schedules of a scenario for races. */
-import { checkFunction, checkInteger, checkObject, checkOneOf } from "../../kernel/base/check.ts";
-import { plural } from "../../kernel/base/text.ts";
-import { table, withView } from "../../kernel/base/view.ts";
+/** Searching a scenario's schedules, crashes and failing calls for one that goes wrong. */
+import { checkFunction } from "../../kernel/base/check.ts";
 import { DivergenceError } from "../../kernel/sched/op.ts";
 import { StepLimitError } from "../../kernel/sched/scheduler.ts";
-import { Journey, type Run, type Schedule, Ticket } from "./run.ts";
-import {
-  Exhaustive,
-  Prioritised,
-  replayChooser,
-  type Strategy,
-  tokenMismatch,
-} from "./strategies.ts";
-import { decodeToken, isK1 } from "./token.ts";
-
-/**
- * Builds a machine, spawns tasks, awaits `machine.run(schedule)`, and checks the result. It throws
- * to fail. What it returns is its outcome; outcomes are told apart as JSON.
- */
-export type Scenario<Value> = (schedule: Schedule) => Promise<Value>;
-
-/** How to search. */
-export interface ExploreOptions {
-  /** Every schedule in turn (the default), or random ones by the PCT method. */
-  readonly strategy?: "exhaustive" | "random";
-  /** The most switches away from a task that could have gone on. Default 2; `Infinity` is allowed when exhaustive. */
-  readonly preemptions?: number;
-  /** The most schedules to run. Default 100,000 when exhaustive, 1,000 when random. */
-  readonly schedules?: number;
-  /** The seed of a random search. Default 0. */
-  readonly seed?: number;
-  /** Run only the schedule that this token names. */
-  readonly token?: string;
-  /** The most steps in one run. Default 10,000. */
-  readonly maxSteps?: number;
-  /** The whole machine is audited when the tasks end. With `"step"`, the default, memory also is after each step. */
-  readonly audit?: "step" | "end";
-}
-
-/** One distinct outcome, with the first schedule that had it. */
-export interface Outcome<Value> extends Run {
-  /** What the scenario returned. */
-  readonly value: Value;
-  /** How many schedules gave it. */
-  readonly count: number;
-}
-
-/** The schedule on which a scenario threw. */
-export interface FailedSchedule extends Run {
-  /** What it threw. */
-  readonly error: unknown;
-}
-
-/** What a search found. One that met a bound has not shown that there is no race. */
-export interface Exploration<Value> {
-  /** How many schedules were run. */
-  readonly schedules: number;
-  /** Whether every schedule within the preemption bound was run. */
-  readonly finished: boolean;
-  /** The bound that kept some schedule from being run, if any did. */
-  readonly bound: "preemptions" | "schedules" | "steps" | null;
-  /** The distinct outcomes, in the order found. */
-  readonly outcomes: readonly Outcome<Value>[];
-  /** The first failure, which ends the search. */
-  readonly failure?: FailedSchedule;
-  /** The run that met the limit on steps, which ends the search too. It may be a livelock. */
-  readonly unfinished?: Run;
-}
-
-function spell(value: unknown): string {
-  if (value === undefined) return "undefined";
-  return JSON.stringify(value, (_, part) => {
-    if (part instanceof Map || part instanceof Set) return [...part];
-    return typeof part === "bigint" || part instanceof Error ? String(part) : part;
-  }) ?? "undefined";
-}
-
-const ENDINGS = {
-  preemptions: "all that the preemption bound allows",
-  schedules: "stopped at the limit on schedules",
-  steps: "stopped by a run that met the limit on steps",
-};
-
-const exploration = withView<Exploration<unknown>>(
-  ({ schedules, bound, finished, outcomes, failure, unfinished }) => {
-    const ending = failure
-      ? "the last one failed"
-      : bound
-      ? ENDINGS[bound]
-      : finished
-      ? "all that there are"
-      : "replayed";
-    const lines = [`${plural(schedules, "schedule")}: ${ending}`];
-    if (outcomes.length > 0) {
-      lines.push(
-        table([
-          ["count", "outcome", "token"],
-          ...outcomes.map(({ count, value, token }) => [count, spell(value), token]),
-        ]),
-      );
-    }
-    if (failure) {
-      lines.push(
-        String(failure.error),
-        failure.timeline,
-        `To see it again: explore(scenario, { token: "${failure.token}" })`,
-      );
-    }
-    if (unfinished) lines.push(`That run's token: ${unfinished.token}`);
-    return lines.join("\n");
-  },
-);
+import { type Attempt, attempt, replay, type Scenario } from "./attempt.ts";
+import { type Exploration, type Outcome, spell, withSummary } from "./exploration.ts";
+import { Journey } from "./journey.ts";
+import { type ExploreOptions, type Plan, planOf } from "./plan.ts";
+import { Progress } from "./progress.ts";
+import { runOf } from "./run.ts";
+import { currentRuntime } from "./runtime.ts";
+import { isFailure, shrink } from "./shrink.ts";
+import type { Script } from "./token.ts";
+import { notRepeated } from "./tree.ts";
 
 /**
  * Runs a scenario under many schedules, auditing the kernel as it goes, until one fails or a
@@ -138,92 +39,108 @@ export async function explore<Value>(
   options: ExploreOptions = {},
 ): Promise<Exploration<Value>> {
   checkFunction("explore's scenario", scenario);
-  const { strategy, limit, maxSteps, audit, replayed } = plan(options);
-  const outcomes = new Map<
-    string,
-    { -readonly [Key in keyof Outcome<Value>]: Outcome<Value>[Key] }
-  >();
-  let schedules = 0;
-  const end = (
-    bound: Exploration<Value>["bound"],
-    last: Pick<Exploration<Value>, "failure" | "unfinished"> = {},
-  ): Exploration<Value> => {
-    const finished = strategy instanceof Exhaustive && !last.failure &&
-      (bound === null || bound === "preemptions");
-    return exploration({
-      schedules,
-      finished,
-      bound,
-      outcomes: [...outcomes.values()],
-      ...last,
-    }) as Exploration<Value>;
-  };
-
-  for (let chooser; (chooser = strategy.next());) {
-    if (schedules === limit) return end(replayed ? null : "schedules");
-    const journey = new Journey(chooser, maxSteps, audit, isK1(options.token));
-    let value: Value;
+  const plan = planOf(options);
+  const restore = currentRuntime().prepare();
+  try {
+    const first = new Search(scenario, plan);
     try {
-      value = await scenario(new Ticket(schedules++, journey));
+      return withSummary(await first.run(), options.shard);
     } catch (error) {
-      if (error instanceof DivergenceError) throw error;
-      const run = { ...journey.run };
+      // Ordinary code often fills a cache on its first run, and so makes fewer calls after it.
+      if (!(error instanceof DivergenceError && first.intercepted)) throw error;
+      return withSummary(await new Search(scenario, plan).run(), options.shard);
+    }
+  } finally {
+    restore();
+  }
+}
+
+type Ending<Value> = Omit<Exploration<Value>, "schedules" | "outcomes">;
+
+class Search<Value> {
+  /** Ordinary code has made a call in some run. */
+  intercepted = false;
+  #schedules = 0;
+  readonly #outcomes = new Map<string, Outcome<Value> & { count: number }>();
+  readonly #progress: Progress;
+
+  constructor(readonly scenario: Scenario<Value>, readonly plan: Plan) {
+    this.#progress = new Progress(plan.timeLimitMs);
+  }
+
+  async run(): Promise<Exploration<Value>> {
+    const { script } = this.plan;
+    try {
+      const ending = script ? await this.#replay(script) : await this.#search();
+      return { schedules: this.#schedules, outcomes: [...this.#outcomes.values()], ...ending };
+    } finally {
+      this.#progress.clear();
+    }
+  }
+
+  async #replay(script: Script): Promise<Ending<Value>> {
+    const made = await replay(this.scenario, 0, script, this.plan.settings);
+    this.#checkRepeated(made.journey);
+    return this.#enter(made) ?? { finished: false, bound: null };
+  }
+
+  async #search(): Promise<Ending<Value>> {
+    const { scenario, plan } = this;
+    const strategy = plan.strategy();
+    for (let chooser; (chooser = strategy.next());) {
+      if (this.#schedules === plan.schedules) return { finished: false, bound: "schedules" };
+      const inTime = this.#progress.report(this.#schedules, this.#outcomes.size);
+      if (!inTime) return { finished: false, bound: "time" };
+
+      const made = await attempt(scenario, this.#schedules, new Journey(chooser, plan.settings));
+      if ("value" in made.result && !strategy.followed) made.journey.diverge(notRepeated());
+      this.#checkRepeated(made.journey);
+      if (!strategy.owned) continue;
+      const ending = this.#enter(isFailure(made) ? await this.#explain(made) : made);
+      if (ending) return ending;
+    }
+    const { bound, systematic } = strategy;
+    return { finished: systematic && bound !== "states", bound };
+  }
+
+  #checkRepeated(journey: Journey): void {
+    this.intercepted ||= journey.intercepted;
+    if (journey.divergence) throw journey.divergence;
+  }
+
+  /** Counts a run. Returns how the search ends, if that run ends it. */
+  #enter({ journey, result }: Attempt<Value>): Ending<Value> | undefined {
+    this.#schedules++;
+    if ("error" in result) {
+      const { error } = result;
       return error instanceof StepLimitError
-        ? end("steps", { unfinished: run })
-        : end(null, { failure: { error, ...run } });
+        ? { finished: false, bound: "steps", unfinished: { ...runOf(journey) } }
+        : { finished: false, bound: null, failure: { error, ...runOf(journey, true) } };
     }
-    if (journey.runs === 0) {
-      throw new TypeError(
-        "Cannot explore: the scenario must await machine.run(schedule), with its own argument",
-      );
-    }
-    if (replayed && replayed.length !== journey.choices.length) throw tokenMismatch();
-    const key = spell(value), known = outcomes.get(key);
+    const key = spell(result.value);
+    const known = this.#outcomes.get(key);
     if (known) known.count++;
-    else outcomes.set(key, { value, count: 1, ...journey.run });
+    else this.#outcomes.set(key, { value: result.value, count: 1, ...runOf(journey) });
+    return undefined;
   }
-  return end(strategy instanceof Exhaustive && strategy.bounded ? "preemptions" : null);
-}
 
-interface Plan {
-  readonly strategy: Strategy;
-  readonly limit: number;
-  readonly maxSteps: number;
-  readonly audit: "step" | "end";
-  readonly replayed?: readonly number[];
-}
+  /** Shrinks a failure, and runs it once more under its token to learn the user's lines. */
+  async #explain(failed: Attempt<Value>): Promise<Attempt<Value>> {
+    const { scenario, plan: { settings } } = this;
+    const index = this.#schedules;
+    const smallest = await shrink(failed, async (chooser) => {
+      if (!this.#progress.report(index, this.#outcomes.size)) return undefined;
+      return await attempt(scenario, index, new Journey(chooser, settings));
+    });
+    const { script } = smallest.journey;
+    const located = await replay(scenario, index, script, { ...settings, locates: "all" });
+    if (isFailure(located) && !located.journey.divergence) return located;
 
-function plan(options: ExploreOptions): Plan {
-  const given = checkObject("explore's options", options, [
-    "strategy",
-    "preemptions",
-    "schedules",
-    "seed",
-    "token",
-    "maxSteps",
-    "audit",
-  ]);
-  const random =
-    checkOneOf("strategy", given.strategy ?? "exhaustive", ["exhaustive", "random"]) === "random";
-  const common = {
-    maxSteps: checkInteger("maxSteps", given.maxSteps ?? 10_000, 1),
-    audit: checkOneOf("audit", given.audit ?? "step", ["step", "end"] as const),
-  };
-  if (given.token !== undefined) {
-    const replayed = decodeToken(given.token);
-    return { ...common, strategy: { next: () => replayChooser(replayed) }, limit: 1, replayed };
+    const { error } = smallest.result as { error: unknown };
+    const message =
+      `The scenario failed, but its run does not repeat under its token, so something outside the machine decides it: ${error}`;
+    if (this.intercepted) throw new DivergenceError(message, { cause: error });
+    smallest.journey.note(undefined, () => "(this run does not repeat under its token)");
+    return smallest;
   }
-  if (given.seed !== undefined && !random) {
-    throw new TypeError(`Cannot explore: a seed is for the strategy "random"`);
-  }
-  const unbounded = given.preemptions === Infinity && !random;
-  const preemptions = unbounded
-    ? Infinity
-    : checkInteger("preemptions", given.preemptions ?? 2, 0, 1000);
-  const seed = checkInteger("seed", given.seed ?? 0, -Number.MAX_SAFE_INTEGER);
-  return {
-    ...common,
-    strategy: random ? new Prioritised(seed, preemptions) : new Exhaustive(preemptions),
-    limit: checkInteger("schedules", given.schedules ?? (random ? 1000 : 100_000), 1),
-  };
 }

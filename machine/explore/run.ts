@@ -1,11 +1,11 @@
 /** One run of a machine's tasks, under a seed, a token, or a search's schedule. */
 import { checkInteger, checkObject } from "../../kernel/base/check.ts";
-import { table, withView } from "../../kernel/base/view.ts";
-import { auditKernel } from "../../kernel/memory/audit.ts";
-import type { Chooser, Moment } from "../../kernel/sched/scheduler.ts";
+import { withView } from "../../kernel/base/view.ts";
 import type { System } from "../system.ts";
-import { replayChooser, seededChooser, tokenMismatch } from "./strategies.ts";
-import { decodeToken, encodeToken, isK1 } from "./token.ts";
+import { replayChooser, seededChooser, tokenMismatch } from "./choosers.ts";
+import type { Injection } from "./injection.ts";
+import { Journey } from "./journey.ts";
+import { decodeToken, encodeToken, type Script } from "./token.ts";
 
 /** How `machine.run` chooses who goes next. */
 export interface RunOptions {
@@ -29,64 +29,31 @@ export interface Run {
   readonly token: string;
   /** Each step, with its time and its task. */
   readonly timeline: string;
+  /** What was injected, and where. */
+  readonly injected: readonly Injection[];
 }
-
-const TIMELINE_ROWS_MAX = 2000;
 
 const viewed = withView<Run>((run) => `${run.timeline}\ntoken: ${run.token}`);
 
-/** A chooser, and the record of all the runs that it has steered. */
-export class Journey {
-  readonly choices: number[] = [];
-  readonly moments: Moment[] = [];
-  runs = 0;
+/** What users get of a journey so far. The timeline is written only if they read it. */
+export function runOf(journey: Journey, failed = false): Run {
+  return viewed({
+    token: encodeToken(journey.script),
+    get timeline(): string {
+      return journey.timeline(failed);
+    },
+    injected: [...journey.injected],
+  });
+}
 
-  constructor(
-    readonly chooser: Chooser,
-    readonly maxSteps: number,
-    readonly audit: "step" | "end" | "never",
-    readonly k1: boolean,
-  ) {}
-
-  get token(): string {
-    return encodeToken(this.choices, this.k1);
-  }
-
-  get timeline(): string {
-    const shown = this.moments.slice(-TIMELINE_ROWS_MAX),
-      omitted = this.moments.length - shown.length;
-    const rows = shown.map(({ timeNs, task, text }) => [(timeNs / 1000).toFixed(1), task, text()]);
-    return (omitted > 0 ? `(${omitted} earlier steps)\n` : "") +
-      table([["µs", "task", "step"], ...rows]);
-  }
-
-  /** What users get. The timeline is written only if they read it. */
-  get run(): Run {
-    const timeline = (): string => this.timeline;
-    return viewed({
-      token: this.token,
-      get timeline(): string {
-        return timeline();
-      },
-    });
-  }
-
-  async steer(system: System): Promise<void> {
-    const choose: Chooser = (choice) => {
-      const task = this.chooser(choice);
-      this.choices.push(task);
-      return task;
-    };
-    this.runs++;
-    system.kernel.replaysK1 = this.k1;
-    await system.scheduler.run(
-      choose,
-      this.moments,
-      this.maxSteps,
-      this.audit === "step" ? () => auditKernel(system.kernel) : undefined,
-    ).finally(() => system.kernel.replaysK1 = false);
-    if (this.audit !== "never") system.audit();
-  }
+/** Throws unless a journey that has ended was the one that `script` names. */
+export function checkReplayed(journey: Journey, script: Script, failed: boolean): void {
+  const made = journey.script;
+  // A failure may come early and still be worth telling, as long as the calls were the same.
+  const whole = made.choices.length === script.choices.length &&
+    made.strikes.length === script.strikes.length;
+  const sameCalls = script.check === undefined || script.check === made.check;
+  if (!sameCalls || !(whole || failed)) journey.diverge(tokenMismatch());
 }
 
 /** A journey as a scenario holds it. */
@@ -106,19 +73,21 @@ export async function runTasks(system: System, options: RunOptions | Schedule): 
   if (options instanceof Ticket) {
     const journey = Ticket.journeyOf(options);
     await journey.steer(system);
-    return journey.run;
+    return runOf(journey);
   }
-  const { seed = 0, token, maxSteps = 1_000_000 } = checkObject("run's options", options, [
-    "seed",
-    "token",
-    "maxSteps",
-  ]);
-  const choices = token === undefined ? undefined : decodeToken(token);
-  const chooser = choices
-    ? replayChooser(choices)
-    : seededChooser(checkInteger("seed", seed, -Number.MAX_SAFE_INTEGER));
-  const journey = new Journey(chooser, checkInteger("maxSteps", maxSteps, 1), "never", isK1(token));
+  const given = checkObject("run's options", options, ["seed", "token", "maxSteps"]);
+  const script = given.token === undefined ? undefined : decodeToken(given.token);
+  const chooser = script
+    ? replayChooser(script)
+    : seededChooser(checkInteger("seed", given.seed ?? 0, -Number.MAX_SAFE_INTEGER));
+  const journey = new Journey(chooser, {
+    maxSteps: checkInteger("maxSteps", given.maxSteps ?? 1_000_000, 1),
+    audit: "never",
+    version: script?.version ?? 2,
+    locates: script ? "intercepted" : "nobody",
+  });
   await journey.steer(system);
-  if (choices && choices.length !== journey.choices.length) throw tokenMismatch();
-  return journey.run;
+  if (script) checkReplayed(journey, script, false);
+  if (journey.divergence) throw journey.divergence;
+  return runOf(journey);
 }

@@ -6,9 +6,9 @@ import { Failure } from "../../kernel/base/failure.ts";
 import { giveView } from "../../kernel/base/view.ts";
 import { reportOf } from "../../numa/irix/migrate.ts";
 import { accept, type Call, describeTarget } from "../calls/call.ts";
-import { SyscallError } from "./error.ts";
 import { perform } from "../calls/gate.ts";
 import type { Proc } from "../system.ts";
+import { SyscallError } from "./error.ts";
 
 /** Turns a call's result or failure into what its face returns or throws. */
 export type Finish = (port: Port, call: Call, args: unknown[], result: unknown) => unknown;
@@ -27,7 +27,10 @@ export class DirectPort implements Port {
   constructor(readonly caller: Proc) {}
 
   send(call: Call, args: unknown[], finish: Finish): unknown {
-    const { caller } = this, result = perform(caller, call, args);
+    const { caller } = this;
+    const { scheduler } = caller.system;
+    if (scheduler.running) scheduler.intrude();
+    const result = perform(caller, call, args);
     try {
       return finish(this, call, args, result);
     } finally {

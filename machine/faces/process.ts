@@ -41,8 +41,8 @@ export interface Process<Maps extends string = never>
   readonly libc: Libc;
 
   /**
-   * Adds a task, which starts with `machine.run`. It is a thread of this process, and must await
-   * each call that it makes through its argument.
+   * Adds a task, which starts with `machine.run`. It is a thread of this process. It makes calls
+   * through its argument or, with `kernlet/testing`, through `node:fs` and `Deno`.
    *
    * @example
    * ```ts
@@ -57,7 +57,10 @@ export interface Process<Maps extends string = never>
    * assertEquals(reader.result, "hello");
    * ```
    */
-  spawn<Result>(name: string, body: (process: AsyncProcess<Maps>) => Promise<Result>): Task<Result>;
+  spawn<Result>(
+    name: string,
+    body: (process: AsyncProcess<Maps>) => Result | PromiseLike<Result>,
+  ): Task<Result>;
 
   /**
    * Starts the one call that `start` makes, and stops it at a step, with whatever locks it holds.
@@ -101,7 +104,10 @@ export interface AsyncProcess<Maps extends string = never>
 
 /** A spawned task. */
 export interface Task<Result> {
-  /** What its function returned. Reading this before it has finished is a `TypeError`. */
+  /**
+   * What its function returned; `undefined` if a kill or a power cut came first. Reading this before
+   * it has finished is a `TypeError`.
+   */
   readonly result: Result;
 }
 

@@ -1,48 +1,24 @@
 /** Puts a process's faces together, over the port of a script, a task or a staged call. */
 import { checkFunction, checkString, show } from "../../kernel/base/check.ts";
-import type { Step } from "../../kernel/sched/op.ts";
-import { Task as KernelTask } from "../../kernel/sched/scheduler.ts";
 import { giveView } from "../../kernel/base/view.ts";
-import { type Call, describeCall } from "../calls/call.ts";
+import type { Step } from "../../kernel/sched/op.ts";
+import { Task as KernelTask } from "../../kernel/sched/task.ts";
 import { FS_CALLS } from "../calls/fs.ts";
 import { MEMORY_CALLS } from "../calls/memory.ts";
 import { NUMA_CALLS } from "../calls/numa.ts";
 import { PROCESS_CALLS } from "../calls/process.ts";
-import {
-  DirectPort,
-  Face,
-  faceClass,
-  type Finish,
-  type Port,
-  throwOnFailure,
-  typedMethods,
-} from "./face.ts";
-import { operation } from "../calls/gate.ts";
+import { Proc } from "../system.ts";
+import { viewProcess } from "../views.ts";
+import { DirectPort, Face, faceClass, type Port, throwOnFailure, typedMethods } from "./face.ts";
 import { LIBC_METHODS } from "./libc_methods.ts";
 import type { AsyncProcess, PausedCall, Process, Task } from "./process.ts";
 import { StagedCall } from "./stage.ts";
-import { Proc } from "../system.ts";
-import { viewProcess } from "../views.ts";
+import { TaskPort } from "./task_port.ts";
 
 const FsFace = faceClass(typedMethods(FS_CALLS));
 const MemoryFace = faceClass(typedMethods(MEMORY_CALLS));
 const NumaFace = faceClass(typedMethods(NUMA_CALLS));
 const LibcFace = faceClass(LIBC_METHODS);
-
-class TaskPort implements Port {
-  errno = 0;
-
-  constructor(readonly caller: Proc, readonly task: KernelTask) {}
-
-  send(call: Call, args: unknown[], finish: Finish): unknown {
-    const { caller } = this;
-    return caller.system.scheduler.submit(this.task, {
-      op: operation(caller, call, args),
-      describe: () => describeCall(call, args),
-      finish: (result) => finish(this, call, args, result),
-    });
-  }
-}
 
 /** What `Process` and `AsyncProcess` have in common. The process's own calls are added below. */
 class ProcessFace extends Face {
@@ -94,15 +70,22 @@ function asyncFace(port: Port): AsyncProcess {
 }
 
 class ScriptFace extends ProcessFace {
-  spawn<Result>(name: string, body: (process: AsyncProcess) => Promise<Result>): Task<Result> {
+  spawn<Result>(
+    name: string,
+    body: (process: AsyncProcess) => Result | PromiseLike<Result>,
+  ): Task<Result> {
     const { caller } = Face.portOf(this);
     checkString("spawn's name", name);
     checkFunction("spawn's body", body);
-    const task: KernelTask = new KernelTask(
-      name,
-      () => body(asyncFace(new TaskPort(caller, task))),
-    );
-    caller.system.scheduler.spawn(task);
+    const { scheduler } = caller.system;
+    if (scheduler.running) scheduler.intrude();
+    const task: KernelTask = new KernelTask(name, caller, async () => {
+      const port = new TaskPort(caller, task);
+      const result = await body(asyncFace(port));
+      port.checkAwaited();
+      return result;
+    });
+    scheduler.spawn(task);
     return new TaskHandle(task);
   }
 
@@ -128,13 +111,14 @@ class TaskHandle<Result> implements Task<Result> {
   static {
     giveView(this, (handle) => {
       const { name, state, result } = handle.#task;
-      return `${name}: ${state === "done" ? `returned ${show(result)}` : "not finished"}`;
+      if (result) return `${name}: returned ${show(result.value)}`;
+      return `${name}: ${state === "killed" ? "ended by an injection" : "not finished"}`;
     });
   }
 
   get result(): Result {
     const task = this.#task;
-    if (task.state === "done") return task.result as Result;
+    if (task.result || task.state === "killed") return task.result?.value as Result;
     throw new TypeError(
       `Cannot read the result: ${task.name} has not finished; await machine.run() first`,
     );

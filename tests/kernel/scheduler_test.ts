@@ -62,7 +62,10 @@ Deno.test("a token that does not fit is refused", async () => {
 
 Deno.test("tokens hold any number of tasks", () => {
   const choices = [0, 0, 0, 1, 25, 26, 26, 700];
-  assertEquals([encodeToken(choices), decodeToken(" k1.a3bzBa2BAy\n")], ["k2.a3bzBa2BAy", choices]);
+  const script = decodeToken(" k2.a3bzBa2BAy\n");
+  assertEquals([script.choices, encodeToken(script)], [choices, "k2.a3bzBa2BAy"]);
+  const full = "k2.a3-4b-12c.EIO_Bc7.power-cut_2_98765432109876543210.short-write_a0._x7f2";
+  assertEquals(encodeToken(decodeToken(full)), full);
 });
 
 Deno.test("an access to a page under migration waits, then sees the right bytes", async () => {
@@ -141,11 +144,6 @@ Deno.test("a forgotten await is an error, wherever it is", async () => {
     ({ fs }) => (fs.mkdir("/a"), fs.mkdir("/b")),
     async ({ fs }) => void (await fs.getcwd(), fs.mkdir("/a")),
     async (self) => void (await self.fs.getcwd(), helper(self)),
-    async ({ fs }) => {
-      await fs.getcwd();
-      fs.mkdir("/a");
-      assertThrows(() => fs.mkdir("/b"));
-    },
   ];
   for (const body of bodies) {
     const { machine, p } = boot();

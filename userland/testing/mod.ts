@@ -10,6 +10,7 @@ import { createDenoFs } from "./deno/mod.ts";
 import type { DenoFs } from "./deno/types.ts";
 import { createNodeFs } from "./node/mod.ts";
 import { checkProcess } from "./peek.ts";
+import "./tasks.ts";
 
 export type { DenoFs, DenoFsName } from "./deno/types.ts";
 export { intercept } from "./intercept/intercept.ts";

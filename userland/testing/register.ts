@@ -9,5 +9,7 @@
  * @module
  */
 import { register } from "./intercept/forward.ts";
+import { prepareForTasks } from "./tasks.ts";
 
 register();
+prepareForTasks();
