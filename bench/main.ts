@@ -5,8 +5,11 @@ import { fromFileUrl } from "@std/path";
 import { formatBytes } from "../kernel/base/units.ts";
 import { table } from "../kernel/base/view.ts";
 import { fileMemory, files } from "./files.ts";
+import { images } from "./images.ts";
 import type { Row } from "./measure.ts";
 import { faults, references } from "./pages.ts";
+import { coldFiles, gitCommit } from "./programs.ts";
+import { readers } from "./readers.ts";
 import { growth, size } from "./scale.ts";
 import { schedules } from "./schedules.ts";
 import { trace, traceGrowth } from "./traces.ts";
@@ -22,6 +25,10 @@ const BENCHMARKS: ReadonlyMap<string, () => Row[] | Promise<Row[]>> = new Map(
     size,
     growth,
     "trace-growth": traceGrowth,
+    readers,
+    images,
+    "cold-files": coldFiles,
+    git: gitCommit,
   }),
 );
 

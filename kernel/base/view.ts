@@ -30,12 +30,18 @@ export function withView<T extends object>(render: (value: T) => string): (field
   return (fields) => Object.setPrototypeOf(fields, prototype);
 }
 
-/** Lays rows out in columns. A column is right-aligned if all below its heading start with a digit. */
-export function table(rows: readonly (readonly (string | number)[])[]): string {
+/**
+ * Lays rows out in columns. One of the first `mayBeNumeric` is right-aligned if all below its
+ * heading start with a digit.
+ */
+export function table(
+  rows: readonly (readonly (string | number)[])[],
+  mayBeNumeric = Infinity,
+): string {
   const cells = rows.map((row) => row.map(String));
   const columns = (cells[0] ?? []).map((_, i) => ({
     width: cells.reduce((most, row) => Math.max(most, row[i]?.length ?? 0), 0),
-    numeric: cells.slice(1).every((row) => /^(\d|-?$)/.test(row[i] ?? "")),
+    numeric: i < mayBeNumeric && cells.slice(1).every((row) => /^(\d|-?$)/.test(row[i] ?? "")),
   }));
   return cells.map((row) =>
     row.map((cell, i) =>

@@ -19,14 +19,12 @@ export class Timeline {
 
   write(withLocations: boolean): string {
     const shown = this.#moments.slice(-ROWS_MAX);
-    const widths = shown.map(({ location }) => withLocations ? location?.length ?? 0 : 0);
-    const width = Math.max(0, ...widths);
-    const placed = (location: string, step: string): string =>
-      width === 0 ? step : `${location.padEnd(width)}  ${step}`;
-    const rows = shown.map(({ timeNs, task, text, location = "" }) => {
-      return [(timeNs / 1000).toFixed(1), task, placed(location, text())];
-    });
-    const steps = table([["µs", "task", placed("at", "step")], ...rows]);
+    const rows = [["µs", "task", "at", "step"]];
+    for (const { timeNs, task, location = "", text } of shown) {
+      rows.push([(timeNs / 1000).toFixed(1), task, location, text()]);
+    }
+    const located = withLocations && shown.some(({ location }) => location !== undefined);
+    const steps = table(located ? rows : rows.map((row) => row.toSpliced(2, 1)), 1);
     const omitted = this.#moments.length - shown.length;
     return omitted > 0 ? `(${omitted} earlier steps)\n${steps}` : steps;
   }
