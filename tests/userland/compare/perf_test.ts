@@ -57,8 +57,9 @@ function printed(fields: string, {
 
 // deno-fmt-ignore
 const NAMES = [
-  "prog", "Pool 1", "#1 worker", "pool 3 io: rd", "a 12345 b: 10", "12345", "", "1.000001: x:", "> q",
-  "[001] 7/8", "é漢字 2", "==1== x", "I  00403f55,1", "```x", "PERF_RECORD_X", "U", "<pre>", "trail  ",
+  "prog", "Pool 1", "#1 worker", "pool 3 io: rd", "a 12345 b: 10", "12345", "",
+  "1.000001: x:", "> q", "[001] 7/8", "é漢字 2", "==1== x", "I  00403f55,1", "```x",
+  "PERF_RECORD_X", "U", "<pre>", "trail  ",
 ];
 const OPTIONAL = "comm pid cpu misc tod time period flags data_src weight sym insn phys_addr chain";
 
@@ -85,7 +86,7 @@ Deno.test("perf script: any fields and any names give the same accesses", async 
   }
 });
 
-Deno.test("perf script: the address needs no ip after it, and a paste may lose the padding", async () => {
+Deno.test("perf script: few fields will do, and a paste may lose the padding", async () => {
   const accesses = async (text: string) => (await read(text)).accesses;
   const collapsed = (fields: string, name = "Pool 1") =>
     printed(fields, { name, period: 16 }).replace(/ +/g, " ");
@@ -116,7 +117,7 @@ Deno.test("perf script: other events, side events and comments are left out", as
     "            prog   701     5.260000: sched:sched_switch: prev_comm=prog prev_pid=701\n",
     printed("comm tid time period ip sym", { event: "cycles" }),
     printed(`${USUAL} data_src`, { event: "ibs_op//", op: "EXEC" }),
-    "  prog   701 [000] 5.300000: exceptions:page_fault_user: address=0x7efc0 ip=0x1 error_code=0x6\n",
+    "prog   701 5.300000: exceptions:page_fault_user: address=0x7efc0 ip=0x1 error_code=0x6\n",
   ].join("");
   const { accesses, notes } = await read(text);
   assertEquals(accesses, ["701 fault 10000000", "701 fault 10000000", "701 fault 7efc0"]);

@@ -193,8 +193,8 @@ node   0   1
 
 // deno-fmt-ignore
 const PREFIXES = [
-  "n01.example.org: ", " 0: ", "n[01-04]: ", "[1,0]<stdout>:", "[0] ", "db-1  | ", "n01\t", "# ", "// ",
-  "2024-02-29T12:00:01.5Z ", "Feb 29 12:00:01 n01 sh[42]: ", "[   12.345678] ",
+  "n01.example.org: ", " 0: ", "n[01-04]: ", "[1,0]<stdout>:", "[0] ", "db-1  | ", "n01\t",
+  "# ", "// ", "2024-02-29T12:00:01.5Z ", "Feb 29 12:00:01 n01 sh[42]: ", "[   12.345678] ",
 ];
 
 Deno.test("prefixes and markup change nothing", async () => {
@@ -207,6 +207,7 @@ Deno.test("prefixes and markup change nothing", async () => {
       escaped.replace(/.+/g, "<p><span style='a'>$&</span></p>"),
       `{code:none}${text}{code}`,
       `[code]${text}[/code]`,
+      ...text === NUMACTL ? [`\`${text}\``] : [],
       `{{{\n${text}\n}}}`,
     ];
     const { nodes, distances } = await readTopology(text);

@@ -151,7 +151,8 @@ export function readNumactl(all: readonly Line[]): Facts {
       if (!/^\s*\d/.test(line.text)) continue;
       throw new InputError(`${quote(line.text.trim())} is not part of a CPU list`, number);
     }
-    const id = Number(match[1]), field = match[2].toLowerCase();
+    const id = Number(match[1]);
+    const field = match[2].toLowerCase();
     if (field === "cpus") {
       nodes.add({ id, cpus: readCpus(id, match[3], line), memoryBytes: null, line: number });
     } else if (field === "size") {

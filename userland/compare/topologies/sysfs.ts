@@ -125,7 +125,7 @@ function speedsOf(
   const links = linksIn(files, nodes);
   const claims: Claim[] = [];
   nodes.forEach(({ id }, to) => {
-    // Class 1 is from the best CPUs. Class 0 may be from a device, but is all that old kernels have.
+    // Class 1 is from the best CPUs. Class 0 may be from a device, but old kernels have no other.
     const folder = [1, 0].map((kind) => `node${id}/access${kind}/initiators`)
       .find((folder) => files.has(`${folder}/${name}`));
     if (folder === undefined) return;

@@ -1,4 +1,4 @@
-/** Reads kernlet's own CSV, which docs/traces.md describes: a header, then an access on each row. */
+/** Reads the CSV that docs/traces.md describes: a header, then an access on each row. */
 import { encode, quote } from "../../../kernel/base/text.ts";
 import { digitsEnd, hasHexPrefix, NEWLINE, RETURN, SPACE, valueOf, ZERO } from "./bytes.ts";
 import { LINE_BYTES_MAX, Reader } from "./reader.ts";

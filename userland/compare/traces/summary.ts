@@ -25,7 +25,8 @@ export function summarize(tape: Tape, format: string, sampled: boolean): TraceSu
   } else if (coverage === "samples") {
     notes.push(
       "The trace holds samples, not every access. A page is placed by its first sample, which " +
-        "may not be its first touch, and the times weigh faults too heavily and caches too lightly.",
+        "may not be its first touch, and the times weigh faults too heavily and caches " +
+        "too lightly.",
     );
   }
   return { format, coverage, notes };

@@ -76,7 +76,8 @@ export function* elementsOf(text: string, start: number): Generator<Element, voi
       const where = open ? `inside <${open.name}>, from line ${open.line}` : "before any element";
       throw new InputError(`the XML is cut off ${where}`, scanner.line);
     }
-    const between = text.slice(scanner.at, next), dots = between.search(/^ *(\.\.\.|…)/m);
+    const between = text.slice(scanner.at, next);
+    const dots = between.search(/^ *(\.\.\.|…)/m);
     if (dots >= 0) {
       scanner.at += dots;
       throw new InputError(`part of the XML is left out with "..."`, scanner.line);

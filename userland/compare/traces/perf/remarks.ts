@@ -76,7 +76,7 @@ export class Remarks {
     }
     if (this.#lost) {
       notes.push(
-        "Warning: perf lost samples while it recorded. Give it a larger buffer with perf record -m.",
+        "Warning: perf lost samples. Give it a larger buffer with perf record -m.",
       );
     }
     if (this.untoldKinds) {

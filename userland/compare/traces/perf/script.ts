@@ -27,8 +27,8 @@ const SAMPLE_LENGTH_MAX = 4096;
 const LAYOUTS_MAX = 64;
 /** After so many samples with no column of addresses, and none with one, the rest is not read. */
 const BARE_SAMPLES_MAX = 100_000;
-/** Linux maps nothing below this by default, and most latencies, read as hex, are below it. */
-const LOWEST_ADDRESS = 0x10000;
+/** No program has the first page mapped, but most latencies, read as hex, fall in it. */
+const LOWEST_ADDRESS = 0x1000;
 
 interface Sample {
   readonly line: number;
@@ -180,9 +180,14 @@ export class PerfScriptReader extends Reader {
 
     if (span === undefined) return;
     const told = kind === FAULT || !operation ? span[1] : operation.index + operation[0].length;
-    const usual = span[1] > NUMBER_WIDTH && nameOf(text, head).length <= NAME_LENGTH_MAX;
-    if (!usual || told > rest.length) return;
-    this.#layouts.unshift(new Layout(text, head, head.end + span[1], head.end + told, kind));
+    this.#learn(sample, head.end + span[1], head.end + told, kind);
+  }
+
+  /** Keeps a sample's layout, if it is padded and its first line has all that is needed. */
+  #learn({ text, head }: Sample, addressEnd: number, end: number, kind: number): void {
+    const padded = addressEnd - head.end > NUMBER_WIDTH;
+    if (!padded || end > text.length || nameOf(text, head).length > NAME_LENGTH_MAX) return;
+    this.#layouts.unshift(new Layout(text, head, addressEnd, end, kind));
     this.#layouts.splice(LAYOUTS_MAX);
   }
 
@@ -229,7 +234,7 @@ export class PerfScriptReader extends Reader {
     this.#release();
     const { tape } = this;
     // Without addr, a weight takes its place and its width.
-    if (tape.length === 0 || this.#lowSamples > tape.length / 2) throw this.#noAddresses();
+    if (tape.length === 0 || this.#lowSamples > tape.length / 10) throw this.#noAddresses();
     if (this.#addressless > 0) {
       tape.notes.push(`Samples with no data address are left out: ${this.#addressless}.`);
     }
