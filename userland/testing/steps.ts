@@ -53,6 +53,12 @@ export function* awaiting<T>(start: (caller: Proc) => T | PromiseLike<T>): Steps
   return (yield start) as T;
 }
 
+/** A compound that has its result already. */
+// deno-lint-ignore require-yield
+export function* finished<T>(result: T): Steps<T> {
+  return result;
+}
+
 /** Runs `steps`, and converts their result. */
 export function* mapped<T, U>(steps: Steps<T>, convert: (value: T) => U): Steps<U> {
   return convert(yield* steps);

@@ -6,7 +6,7 @@ import { O_CLOEXEC, O_DIRECTORY, O_NONBLOCK, O_RDONLY } from "../../../fs/consta
 import type { FileType } from "../../../kernel/base/dialect.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { hostFs } from "../intercept/host.ts";
-import { attempt, mapped, Refusal, type Steps } from "../steps.ts";
+import { attempt, finished, mapped, Refusal, runNow, type Steps } from "../steps.ts";
 import { checkBoolean, checkOptions } from "./checks.ts";
 import { callError } from "./errors.ts";
 import type { Context } from "./forms.ts";
@@ -63,7 +63,11 @@ export function readdir(context: Context, path: unknown, given: unknown): Steps<
   const checked = checkPath(path);
   if (context.form !== "promise") checkBoolean("options.recursive", recursive ?? false);
   const parent = pathIfUrl(path);
-  if (recursive) return descend(context, parent as string, encoding, Boolean(withFileTypes));
+  if (recursive) {
+    const steps = descend(context, parent as string, encoding, Boolean(withFileTypes));
+    // The callback form does this before it returns, and so throws its errors.
+    return context.form === "callback" ? finished(runNow(context.caller(), steps)) : steps;
+  }
   const show = withFileTypes
     ? (entry: Entry) => direntOf(entry, parent, encoding)
     : (entry: Entry) => encodeName(entry.name, encoding);

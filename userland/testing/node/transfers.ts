@@ -1,7 +1,7 @@
 /** `read`, `write`, `readv` and `writev`, in each of the ways that their arguments may be given. */
 import { Buffer } from "node:buffer";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
-import { attempt, Refusal, type Steps } from "../steps.ts";
+import { attempt, finished, Refusal, type Steps } from "../steps.ts";
 import * as calls from "./calls.ts";
 import {
   bytesOf,
@@ -23,11 +23,6 @@ export type Transfer = (context: Context, fd: unknown, args: unknown[]) => Steps
 
 const DEFAULT_READ = 16384;
 const IOV_MAX = 1024;
-
-// deno-lint-ignore require-yield
-function* nothingMoved(data: unknown): Steps<Moved> {
-  return [0, data];
-}
 
 /** As `kernelDescriptor`, but Node words the errors of these four functions a little otherwise. */
 function checkedDescriptor(context: Context, fd: unknown): number {
@@ -95,7 +90,7 @@ export function read(context: Context, fd: unknown, args: unknown[]): Steps<Move
   const start = checkInteger("offset", offset ?? 0, 0);
   const room = view.byteLength - start;
   const length = context.form === "promise" ? (count ?? room) as number : (count as number) | 0;
-  if (length === 0) return nothingMoved(view);
+  if (length === 0) return finished([0, view]);
 
   if (view.byteLength === 0) throw wrongValue("buffer", "is empty and cannot be written", view);
   if (length < 0) throw outOfRange("length", ">= 0", length);
@@ -124,7 +119,7 @@ export function write(context: Context, fd: unknown, args: unknown[]): Steps<Mov
   const descriptor = checkedDescriptor(context, fd);
   const [data] = args;
   if (context.form === "promise" && (data as ArrayBufferView)?.byteLength === 0) {
-    return nothingMoved(data);
+    return finished([0, data]);
   }
   if (typeof data === "string") {
     return writeFrom(descriptor, encodeText(data, args[2]), args[1], data);
@@ -171,7 +166,7 @@ export function writev(
   [buffers, position]: unknown[],
 ): Steps<Moved> {
   const parts = checkViews(buffers);
-  if (parts.length === 0) return nothingMoved(buffers);
+  if (parts.length === 0) return finished([0, buffers]);
   const descriptor = checkedDescriptor(context, fd);
   if (parts.length === 1) return writeFrom(descriptor, parts[0], position, buffers);
   return gather(descriptor, parts, positionIfWhole(position), buffers);

@@ -1,7 +1,7 @@
 // The arguments of random programs.
 //
 // They cannot leave the scratch folder that holds their working directory. A path has `..` only
-// after a real directory, and a link's target climbs at most one level and then names a file.
+// after a first name that is no link, and a link's target climbs at most one level and then names a file.
 import { Buffer } from "node:buffer";
 import { pathToFileURL } from "node:url";
 import { survey } from "./transcript.mjs";
@@ -62,12 +62,16 @@ export class Chooser {
     return Object.fromEntries(chosen.map(([name, values]) => [name, this.pick(values)]));
   }
 
-  isRealDirectory(name) {
+  lstat(path) {
     try {
-      return this.fs.lstatSync(name).isDirectory();
+      return this.fs.lstatSync(path);
     } catch {
-      return false;
+      return undefined;
     }
+  }
+
+  isRealDirectory(path) {
+    return this.lstat(path)?.isDirectory();
   }
 
   /** A name that may be new, in a directory that may exist. */
@@ -89,10 +93,11 @@ export class Chooser {
       `./${path}`,
       path.replace("/", "//"),
       `${this.work}/${path}`,
-      this.isRealDirectory(detour) ? `${detour}/../${path}` : path,
+      this.lstat(detour)?.isSymbolicLink() ? path : `${detour}/../${path}`,
+      this.isRealDirectory(detour) && this.below(4) === 0 ? `${detour}/..` : `${path}//`,
       this.pick(["", "n".repeat(256), `${path}/${"n".repeat(255)}`, path]),
     ];
-    return spellings[this.below(35)] ?? path;
+    return spellings[this.below(40)] ?? path;
   }
 
   path(isNew = false) {

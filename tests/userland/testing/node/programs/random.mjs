@@ -40,14 +40,9 @@ class Program extends Chooser {
     ).length;
   }
 
-  /** The async forms remove entries side by side, and report whichever failure comes first. */
+  /** The async forms report the first failure while they are still at work on other entries. */
   async remove(name, options) {
-    const form = this.pick(FORMS);
-    const path = this.path();
-    const races = form !== "sync" && options.recursive;
-    const view = (outcome) =>
-      races && /^(EACCES|EPERM|ENOTDIR)$/.test(outcome?.code) ? "refused" : outcome;
-    await this.transcript.call(form, name, [path, options], view);
+    await this.call(name, [this.path(), options]);
     await this.settle();
   }
 
@@ -64,9 +59,9 @@ class Program extends Chooser {
     });
     options.recursive = this.below(6) > 0;
     const branches = options.recursive && survey(this.fs, src).length > 1;
-    const view = (outcome) => branches && outcome ? "failed" : outcome;
-    const failed = await this.call("cp", [src, dest, options], view);
-    if (failed && branches) throw new OrderMatters();
+    const isMidway = (error) => branches && error && error.path !== src && error.path !== dest;
+    const view = (outcome) => isMidway(outcome) ? "failed on some entry" : outcome;
+    if (isMidway(await this.call("cp", [src, dest, options], view))) throw new OrderMatters();
   }
 
   async list() {
@@ -79,10 +74,8 @@ class Program extends Chooser {
       ]);
     }
     const { withFileTypes } = options;
-    // In this one case Node 20 throws from its own callback, where nobody can catch it.
-    const safeForm = form === "callback" ? "sync" : form;
     const path = this.below(2) ? this.text(false) : ".";
-    await this.transcript.call(safeForm, "readdir", [path, { withFileTypes, recursive: true }]);
+    await this.transcript.call(form, "readdir", [path, { withFileTypes, recursive: true }]);
   }
 
   async iterate() {
