@@ -1,6 +1,7 @@
-/** copy_file_range(2). As on Linux it is a read and then a write, and holds neither offset between. */
+/** copy_file_range(2). As on Linux it is a read, then a write, with no offset held between. */
 import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { type MayWait, type Op, settle } from "../kernel/sched/op.ts";
+import { markWritten } from "./attributes.ts";
 import { O_APPEND } from "./constants.ts";
 import { crossesMounts } from "./create.ts";
 import { withFile } from "./holding.ts";
@@ -72,6 +73,14 @@ function* copy(caller: FsProcess, from: Side, to: Side, length: number): Op<Resu
   }
   if (start < 0 || at < 0) return negative("offset", Math.min(start, at));
   if (count === 0) return 0;
+  const target = to.file.inode as RegularFile;
+  const full = target.lacksRoom(at, at + 1);
+  if (full) {
+    // Linux has marked both files by now, but tells inotify of neither.
+    from.file.markAccessed();
+    markWritten(caller.credentials, target, to.file);
+    return full;
+  }
 
   const bytes = yield* settle(readOpen(caller, from.file, Math.min(count, READ_MAX), start));
   if (bytes instanceof Failure) return bytes;

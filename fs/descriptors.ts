@@ -95,7 +95,9 @@ export class Descriptors {
   }
 
   leave(): void {
-    if (--this.users === 0) this.files.forEach((file, fd) => file && this.close(fd));
+    if (--this.users > 0) return;
+    // Linux lets go of the highest first.
+    for (let fd = this.files.length - 1; fd >= 0; fd--) if (this.files[fd]) this.close(fd);
   }
 }
 

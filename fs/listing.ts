@@ -65,7 +65,11 @@ function withListing<T>(
 }
 
 export function freaddir(caller: FsProcess, fd: number): MayWait<string[]> {
-  return withListing(caller, fd, (_, directory) => namesIn(directory));
+  return withListing(caller, fd, (file, directory) => {
+    // It stands for two reads, the second of which finds the end.
+    directory.mount.watchers?.used(file, IN_ACCESS);
+    return namesIn(directory);
+  });
 }
 
 /**

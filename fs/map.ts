@@ -28,6 +28,7 @@ const notExecutable = cause(
   "not-executable",
   (inode: Inode) => `${typeName(inode.type)} cannot be executed`,
 );
+const wraps = cause("EOVERFLOW", "range-wraps", () => "the mapping reaches past the last offset");
 const mappedNoexec = cause("EPERM", "noexec", (mount: Mount) => `${mount.title} is mounted noexec`);
 const beingWritten = cause("ETXTBSY", "open-for-writing", () => "the file is open for writing");
 
@@ -41,9 +42,10 @@ export function mmap(
   offset: number,
 ): MayWait<number> {
   const given = flags ?? (fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_PRIVATE);
-  if (offset < 0 || offset % caller.kernel.pageSize !== 0) return unaligned(offset);
+  if (offset % caller.kernel.pageSize !== 0) return unaligned(offset);
   if (given & MAP_ANONYMOUS) return map(caller, address, length, protection, given);
   return withFile(caller, fd, (file) => {
+    if (offset < 0 || (offset > 0 && offset + length >= 2 ** 63)) return wraps();
     if (!file.readable) return fileForbids("reading");
     if (protection & PROT_EXEC && !file.executable) return mappedNoexec(file.inode.mount);
     if (file.channel?.mapsZeros) {

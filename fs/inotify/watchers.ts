@@ -72,12 +72,13 @@ export class Watchers {
     if (!inode.openFiles.some(sharesName)) this.gone(inode);
   }
 
-  /** A directory has been opened, read and closed. */
+  /** A directory has been opened, read, read again to find its end, and closed. */
   listed(directory: Directory): void {
     const removed = directory.nlink === 0;
-    this.#tellBoth(directory, directory, IN_OPEN, removed);
-    if (!removed) this.#tellBoth(directory, directory, IN_ACCESS, removed);
-    this.#tellBoth(directory, directory, IN_CLOSE_NOWRITE, removed);
+    const reads = removed ? [] : [IN_ACCESS, IN_ACCESS];
+    for (const event of [IN_OPEN, ...reads, IN_CLOSE_NOWRITE]) {
+      this.#tellBoth(directory, directory, event, removed);
+    }
   }
 
   /** A file has gained or lost a name. Its directory is not told. */

@@ -9,6 +9,7 @@ const LOGS = {
   "fs/random.jsonl.gz": 30154,
   "fs/wide-directed.jsonl.gz": 1735,
   "fs/wide-random.jsonl.gz": 20208,
+  "fs/inotify.jsonl.gz": 23917,
   "numa/directed.jsonl": 261,
   "numa/random.jsonl.gz": 10129,
 };
