@@ -1,7 +1,8 @@
 /** Builds the npm package into dist/: bundles for Node and Deno, the command, and the types. */
-import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { fromFileUrl, join } from "@std/path";
+import "fzstd";
 import config from "../deno.json" with { type: "json" };
 
 process.chdir(fromFileUrl(new URL("..", import.meta.url)));
@@ -23,6 +24,17 @@ rmSync("dist", { recursive: true, force: true });
 
 // With code splitting the entry points share one copy of each class.
 deno("bundle", "--code-splitting", "--outdir", "dist", ...entries);
+
+// A bundled package's `require` must not make the chunk that all entry points share need Node.
+const EAGER_REQUIRE = /^import \{ createRequire as __deno_internal_.*\nvar __require = .*$/m;
+const LAZY_REQUIRE = "var __require = (name) => globalThis.process?.getBuiltinModule?.(name);";
+for (const name of readdirSync("dist").filter((name) => name.endsWith(".js"))) {
+  const path = join("dist", name);
+  writeFileSync(path, readFileSync(path, "utf8").replace(EAGER_REQUIRE, LAZY_REQUIRE));
+}
+// fzstd's licence asks to go with its code. xz-decompress has its notice in its source.
+copyFileSync(new URL("../LICENSE", import.meta.resolve("fzstd")), "dist/LICENSE.fzstd");
+
 writeFileSync(
   "dist/cli/main.js",
   `#!/usr/bin/env node

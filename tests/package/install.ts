@@ -1,7 +1,9 @@
 // Installs the committed tree as a user would, outside the checkout, and uses it under Node and Deno.
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
-import { join, toFileUrl } from "@std/path";
+import { dirname, join, toFileUrl } from "@std/path";
 import { inScratch, ROOT } from "../support.ts";
+import { RUNNER_PACKAGES, useRunners } from "./runners.ts";
+import { run } from "./support.ts";
 
 const [, SCRIPT, OUTPUT] = /```ts\n([^]*?)```\n\n```text\n([^]*?)```/.exec(
   Deno.readTextFileSync(join(ROOT, "README.md")),
@@ -12,21 +14,12 @@ machine.process("solver").maps.gird;
 import("kernlet/cli").then(({ main }) => main satisfies (args: string[]) => Promise<number>);`;
 const SAMPLES = join(ROOT, "tests");
 
-/** The environment of a user's shell, without what npm and the tasks have added. */
-const env = Object.fromEntries(
-  Object.entries(Deno.env.toObject()).filter(([name]) => !/^(npm_|KERNLET_|INIT_CWD)/.test(name)),
-);
-
-async function run(cwd: string, command: string, ...args: string[]) {
-  const { success, stdout, stderr } = await new Deno.Command(command, {
-    args,
-    cwd,
-    env,
-    clearEnv: true,
-  }).output();
-  const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
-  assert(success, `${command} ${args.join(" ")}\n${out}${err}`);
-  return out;
+/** What a built module imports from outside the package, however indirectly. */
+function externalImports(path: string): string[] {
+  const statements = Deno.readTextFileSync(path).matchAll(/^(?:import|.* from) "([^"]+)";$/gm);
+  return [...statements].flatMap(([, specifier]) =>
+    specifier.startsWith(".") ? externalImports(join(dirname(path), specifier)) : [specifier]
+  );
 }
 
 async function useInstalled(project: string, source: string) {
@@ -36,7 +29,15 @@ async function useInstalled(project: string, source: string) {
   await Deno.writeTextFile(join(project, "typed.ts"), TYPED);
   await run(project, "npm", "install", source);
 
-  const bin = join(project, "node_modules/.bin/kernlet"), archives: Uint8Array[] = [];
+  // These must load in a browser.
+  const dist = join(project, "node_modules/kernlet/dist");
+  for (const entry of ["mod.js", "fs/mod.js", "numa/mod.js"]) {
+    assertEquals(externalImports(join(dist, entry)), [], entry);
+  }
+  assert(externalImports(join(dist, "userland/testing/mod.js")).includes("node:process"));
+
+  const bin = join(project, "node_modules/.bin/kernlet");
+  const archives: Uint8Array[] = [];
   for (const [runtime, ...flags] of [["node"], [Deno.execPath(), "run", "-A"]]) {
     const kernlet = (...args: string[]) =>
       run(project, runtime, ...flags, runtime === "node" ? bin : "npm:kernlet", ...args);
@@ -100,7 +101,7 @@ async function useInstalled(project: string, source: string) {
 Deno.test("the package works when installed from a git URL", () =>
   inScratch((folder) => useInstalled(join(folder, "project"), `git+${toFileUrl(ROOT)}`)));
 
-Deno.test("a fresh clone packs, and installs its command", () =>
+Deno.test("a fresh clone packs, installs its command, and works under each test runner", () =>
   inScratch(async (folder) => {
     const clone = join(folder, "clone");
     await run(folder, "git", "clone", "--quiet", ROOT, clone);
@@ -110,5 +111,8 @@ Deno.test("a fresh clone packs, and installs its command", () =>
       "kernlet 0.",
     );
     const tarball = (await run(clone, "npm", "pack", "--silent")).trim();
-    await useInstalled(join(folder, "project"), join(clone, tarball));
+    const project = join(folder, "project");
+    await useInstalled(project, join(clone, tarball));
+    await run(project, "npm", "install", ...RUNNER_PACKAGES);
+    await useRunners(project);
   }));

@@ -36,8 +36,8 @@ const KINDS: readonly (readonly [mask: number, kind: Kind])[] = [
   [IN_CREATE, "create"],
   [IN_MODIFY | IN_ATTRIB, "modify"],
   [IN_CLOSE_WRITE, "access"],
-  [IN_MOVED_FROM | IN_MOVED_TO | IN_MOVE_SELF, "rename"],
-  [IN_DELETE | IN_DELETE_SELF, "remove"],
+  [IN_MOVED_TO, "rename"],
+  [IN_DELETE | IN_DELETE_SELF | IN_MOVED_FROM | IN_MOVE_SELF, "remove"],
 ];
 const WATCHED = KINDS.reduce((all, [mask]) => all | mask, 0);
 /** Only the paths that the user named are watched for these: a parent tells of the others. */
@@ -93,10 +93,7 @@ class Watches {
     if (watched === undefined || kind === undefined) return;
 
     const path = name === "" ? watched : `${watched}/${name}`;
-    // Deno calls any change a removal if the file is gone by the time that it looks.
-    const isChange = kind === "modify" || kind === "rename";
-    const isGone = isChange && (yield* attempt(FS_CALLS.lstat, path)) instanceof Refusal;
-    this.#post(isGone ? "remove" : kind, path);
+    this.#post(kind, path);
     if (mask & IN_MOVED_FROM) this.#movedFrom = { cookie, path };
     if (mask & IN_MOVED_TO && this.#movedFrom?.cookie === cookie) {
       this.#post("rename", this.#movedFrom.path, path);

@@ -199,6 +199,10 @@ boundaryTest(
     const names = [];
     for await (const { name } of await fsp.opendir(top, { recursive: true })) names.push(name);
     assert.deepEqual(names.sort(), ["beside", "ours", "under"]);
+    if (fs.globSync) {
+      assert.deepEqual(fs.globSync("*/**/*", { cwd: top }), ["under/ours"]);
+      assert.deepEqual(await Array.fromAsync(fsp.glob(`${under}/*`)), [`${under}/ours`]);
+    }
 
     fs.mkdirSync(`${beside}/under`);
     fs.writeFileSync(`${beside}/under/real`, "copied down");

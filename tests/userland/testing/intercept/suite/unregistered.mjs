@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import fs, { readFileSync } from "node:fs";
 import process from "node:process";
-import { intercept, nodeFs } from "kernlet/testing";
+import { denoFs, intercept, nodeFs } from "kernlet/testing";
 import { boundaryTest, onDeno } from "./support.mjs";
 
 const holders = [fs, fs.promises, process, globalThis.Deno ?? {}];
@@ -44,6 +44,14 @@ boundaryTest("a module that is loaded meanwhile is caught", async ({ under, besi
   const late = await import(`file://${beside}/late.mjs`);
   assert.throws(() => late.readFileSync(`${under}/real`), { code: "ENOENT" });
   await assert.rejects(late.readFile(`${under}/real`), { code: "ENOENT" });
+});
+
+boundaryTest("denoFs works with or without Deno", async ({ machine }) => {
+  const D = denoFs(machine.init);
+  await D.writeTextFile("/file", new Blob(["text"]).stream().pipeThrough(new TextDecoderStream()));
+  assert.equal(await new Response(D.openSync("/file").readable).text(), "text");
+  await assert.rejects(D.mkdir("/file"), D.errors.AlreadyExists);
+  assert.throws(() => D.statSync("/absent"), { name: "NotFound", code: "ENOENT" });
 });
 
 boundaryTest("`under` is made for the process", ({ top, machine, kernel, start }) => {
