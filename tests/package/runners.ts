@@ -6,7 +6,12 @@ import { ROOT } from "../support.ts";
 import { run } from "./support.ts";
 
 /** What the project needs besides kernlet. Each runs on Node 20. */
-export const RUNNER_PACKAGES = ["vitest@3.2.4", "vite@6.4.1", "graceful-fs@4.2.12"];
+export const RUNNER_PACKAGES = [
+  "vitest@3.2.4",
+  "vite@6.4.1",
+  "graceful-fs@4.2.12",
+  "@types/node@20.19.43",
+];
 
 const SUITE = join(ROOT, "tests/userland/testing/intercept/suite");
 const MANUAL = Deno.readTextFileSync(join(ROOT, "docs/testing.md"));
@@ -57,7 +62,6 @@ export async function useRunners(project: string) {
   assertMatch(await deno("test", "-A", ...suite), /^ok \| [1-9]\d passed/m);
 
   await deno("check", "testing.ts");
-  const types = ["--types", "node", "--typeRoots", join(ROOT, "node_modules/@types")];
   const strict = ["--noEmit", "--strict", "--target", "es2022", "--module", "nodenext"];
-  await node(join(ROOT, "node_modules/typescript/bin/tsc"), ...strict, ...types, "testing.ts");
+  await node(join(ROOT, "node_modules/typescript/bin/tsc"), ...strict, "testing.ts");
 }

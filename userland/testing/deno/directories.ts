@@ -8,7 +8,7 @@ import { attempt, Refusal, type Steps } from "../steps.ts";
 import { locate, lossy, optionalU32, type Options, pathOf } from "./arguments.ts";
 import { target } from "./attributes.ts";
 import { closing, openFile } from "./descriptors.ts";
-import { doing, errorOf, must } from "./errors.ts";
+import { doing, emptyPath, errorOf, must } from "./errors.ts";
 
 interface Entry {
   readonly name: string;
@@ -63,17 +63,19 @@ function* forEachEntry(
   visit: (entry: Entry) => Steps<void> | void,
 ): Steps<void> {
   yield* must(what, FS_CALLS.fstat, fd);
-  for (;;) {
+  for (let isFirst = true;; isFirst = false) {
     const batch = yield* attempt(FS_CALLS.getdents, fd);
     // To the C library, a directory that has been removed is merely at its end.
     if (batch instanceof Refusal) return unlessGone(what, batch);
-    if (batch.length === 0) return;
+    // On Linux the first batch has the dots, so it is never the end.
+    if (batch.length === 0 && !isFirst) return;
     for (const entry of batch) yield* visit(entry) ?? [];
   }
 }
 
 export function* readDir(binding: Binding, given: unknown): Steps<Deno.DirEntry[]> {
   const [path, what] = target(binding, "readdir", given);
+  if (path === "") throw emptyPath(what);
   const fd = yield* openFile(what, path, O_NONBLOCK | O_DIRECTORY);
   const entries: Deno.DirEntry[] = [];
   const keep = ({ name, type }: Entry): void => {

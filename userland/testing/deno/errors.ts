@@ -118,6 +118,11 @@ export function errorOf(refusal: Refusal, what: string): Error {
   return osError(refusal.code, what, refusal.explain());
 }
 
+/** For the functions in which the C library refuses it, with no call made. */
+export function emptyPath(what: string): Error {
+  return osError("ENOENT", what, new Error("the path is empty"));
+}
+
 /** What Deno refuses by itself, with no call made. */
 export function invalidInput(complaint: string, what: string): Error {
   return Object.assign(new TypeError(withContext(complaint, what)), { code: "EINVAL" });

@@ -5,7 +5,7 @@ import type { Binding } from "../binding.ts";
 import { attempt, Refusal, type Steps } from "../steps.ts";
 import { checkNoNul, locate, lossy, type Options, pathOf, textOf } from "./arguments.ts";
 import { target } from "./attributes.ts";
-import { doing, errorOf, must, osError } from "./errors.ts";
+import { doing, emptyPath, errorOf, must, osError } from "./errors.ts";
 
 const LINK_TYPES = ["file", "dir", "junction"];
 const LINKS_MAX = 40;
@@ -55,7 +55,7 @@ function needsDirectoryCheck(rest: readonly string[]): boolean {
 /** Resolves a path as the C library does: by trying to read each component as a link. */
 export function* realPath(binding: Binding, given: unknown): Steps<string> {
   const [path, what] = target(binding, "realpath", given);
-  if (path === "") throw osError("ENOENT", what, new Error("the path is empty"));
+  if (path === "") throw emptyPath(what);
   const start = path.startsWith("/") ? "" : yield* must(what, FS_CALLS.getcwd);
   let resolved = start.split("/").filter((name) => name !== "");
   const rest = path.split("/");

@@ -5,8 +5,8 @@
  */
 import module from "node:module";
 import process from "node:process";
-import { hostDeno, hostFs, isBypassing } from "./host.ts";
-import { catchLateImports } from "./late_imports.ts";
+import { hostDeno, hostFs, isBypassing, onHost } from "./host.ts";
+import { catchLateImports, isLoading, LOADER_FUNCTIONS } from "./loaders.ts";
 
 export type Surface = "fs" | "promises" | "Deno" | "process";
 
@@ -45,8 +45,13 @@ let hooks: ReturnType<typeof catchLateImports>;
 let permanent = false;
 
 function makeForwarder(surface: Surface, name: string, original: AnyFunction): AnyFunction {
+  const servesLoader = hostDeno === undefined && LOADER_FUNCTIONS.includes(name);
+
   function forwarder(this: unknown, ...args: unknown[]): unknown {
     if (router === undefined || isBypassing()) return original.apply(this, args);
+    if (servesLoader && isLoading(args[0], forwarder)) {
+      return onHost(() => original.apply(this, args));
+    }
     return router({ surface, name, args, toHost: (given) => original.apply(this, given) });
   }
 

@@ -27,8 +27,8 @@ const SEQUENCES: [(D: DenoFs) => unknown, string][] = [
   [(D) => D.remove("l", { recursive: true }), "lstat unlink"],
   [
     (D) => D.remove("d", { recursive: true }),
-    "lstat lstat openat fstat getdents openat fstat getdents close unlinkat unlinkat getdents " +
-    "close unlinkat",
+    "lstat lstat openat fstat getdents openat fstat getdents getdents close unlinkat " +
+    "unlinkat getdents close unlinkat",
   ],
   [
     (D) => D.copyFile("a", "empty"),

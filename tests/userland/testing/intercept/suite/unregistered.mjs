@@ -1,6 +1,7 @@
 // Without kernlet/register, an intercept patches for as long as it lasts.
 import assert from "node:assert/strict";
 import fs, { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import process from "node:process";
 import { denoFs, intercept, nodeFs } from "kernlet/testing";
 import { boundaryTest, onDeno } from "./support.mjs";
@@ -44,6 +45,16 @@ boundaryTest("a module that is loaded meanwhile is caught", async ({ under, besi
   const late = await import(`file://${beside}/late.mjs`);
   assert.throws(() => late.readFileSync(`${under}/real`), { code: "ENOENT" });
   await assert.rejects(late.readFile(`${under}/real`), { code: "ENOENT" });
+});
+
+boundaryTest("the module loader still sees the host", async ({ beside, start }) => {
+  fs.writeFileSync(`${beside}/a.cjs`, "exports.name = require('./name.json');");
+  fs.writeFileSync(`${beside}/name.json`, '"required"');
+  fs.writeFileSync(`${beside}/b.mjs`, "export const name = 'imported';");
+  start({ under: beside });
+  assert.equal(createRequire(import.meta.url)(`${beside}/a.cjs`).name, "required");
+  assert.equal((await import(`file://${beside}/b.mjs`)).name, "imported");
+  assert.throws(() => fs.readFileSync(`${beside}/name.json`), { code: "ENOENT" });
 });
 
 boundaryTest("denoFs works with or without Deno", async ({ machine }) => {
