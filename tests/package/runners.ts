@@ -38,6 +38,7 @@ intercept(init, { under: "/data", from: "disk" });
 export async function useRunners(project: string) {
   const files = {
     "config.js": CONFIG,
+    "setup.js": 'import "kernlet/register";',
     "node.spec.js": TEST,
     "deno.spec.js": TEST.replace('import { test } from "node:test";', "const { test } = Deno;"),
     "vitest.spec.js": TEST.replace('"node:test"', '"vitest"'),
@@ -52,7 +53,7 @@ export async function useRunners(project: string) {
 
   const tap = ["--test", "--test-reporter=tap"];
   assertMatch(await node("--import", "kernlet/register", ...tap, "node.spec.js"), /^# pass 1$/m);
-  assertMatch(await deno("test", "--preload", "npm:kernlet/register", "deno.spec.js"), /1 passed/);
+  assertMatch(await deno("test", "--preload", "./setup.js", "deno.spec.js"), /1 passed/);
   assertMatch(await node("node_modules/vitest/vitest.mjs", "run"), /Tests {2}1 passed/);
 
   cpSync(SUITE, join(project, "suite"), { recursive: true });
