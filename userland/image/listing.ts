@@ -20,7 +20,7 @@ const LETTERS: Readonly<Record<FileType, string>> = {
 };
 const SPECIALS = [[S_ISUID, "Ss"], [S_ISGID, "Ss"], [S_ISVTX, "Tt"]] as const;
 
-function modeText({ type, mode }: Member): string {
+export function modeText({ type, mode }: Pick<Member, "type" | "mode">): string {
   const classes = SPECIALS.map(([special, letters], i) => {
     const bits = mode >> 6 - 3 * i;
     return (bits & 4 ? "r" : "-") + (bits & 2 ? "w" : "-") +
