@@ -4,7 +4,7 @@ import type { Binding } from "../binding.ts";
 import { callerOr } from "../conduit.ts";
 import { createDenoFs } from "../deno/mod.ts";
 import { isFileHandle } from "../node/file_handle.ts";
-import { createNodeFs } from "../node/mod.ts";
+import { createLazyNodeFs } from "../node/mod.ts";
 import { Boundary, type Place, type Territory } from "./boundary.ts";
 import type { AnyFunction, Forwarded } from "./forward.ts";
 import type { Overlay } from "./overlay.ts";
@@ -52,7 +52,7 @@ export class Guest implements Territory, Binding {
     const keys = [...surface === "promises" ? [surface] : [], ...name.split(".")];
     const standIn = surface === "Deno"
       ? this.#deno ??= createDenoFs(this)
-      : this.#node ??= createNodeFs(this);
+      : this.#node ??= createLazyNodeFs(this);
     const found = keys.reduce((holder, key) => holder && Reflect.get(holder, key), standIn);
     if (typeof found !== "function") {
       throw new TypeError(`Cannot call ${name} on the machine: kernlet has no stand-in for it`);

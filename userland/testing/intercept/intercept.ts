@@ -1,7 +1,6 @@
 /** `intercept`: starting one, and putting everything back. */
 import { resolve } from "node:path";
 import process from "node:process";
-import { Directory } from "../../../fs/inode.ts";
 import {
   checkObject,
   checkOneOf,
@@ -10,9 +9,8 @@ import {
   wrongValue,
 } from "../../../kernel/base/check.ts";
 import type { Process } from "../../../machine/faces/process.ts";
-import { processOf } from "../../../machine/faces/process_face.ts";
-import type { Proc } from "../../../machine/system.ts";
-import { checkProcess, peek } from "../peek.ts";
+import { checkProcess } from "../peek.ts";
+import { provide } from "../provide.ts";
 import { pathText } from "./boundary.ts";
 import { CONTEXT_ROUTES, restoreUmask } from "./context.ts";
 import { routeDeno } from "./deno_routes.ts";
@@ -36,20 +34,6 @@ function checkDirectories(under: unknown): string[] {
     if (path && !path.includes("\0")) return resolve(path);
     throw wrongType("under", directory, "a directory's path or file URL, or a list of them");
   });
-}
-
-/** Has init make a directory that is missing, for `owner`, and those that lead to it, for root. */
-function provide(owner: Proc, directory: string): void {
-  const { fs } = processOf(owner.system.init);
-  let path = "";
-  for (const name of directory.split("/").filter((name) => name !== "")) {
-    path += `/${name}`;
-    const found = peek(owner.vfs.root, path);
-    if (found instanceof Directory) continue;
-    if (found) throw wrongValue("under", directory, `a directory, but ${path} is not one`);
-    fs.mkdir(path, 0o755);
-    if (path === directory) fs.chown(path, owner.credentials.uid, owner.credentials.gid);
-  }
 }
 
 function end(guest: Guest): void {

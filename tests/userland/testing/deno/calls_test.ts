@@ -104,6 +104,20 @@ Deno.test("a signal gives its reason, before or after the calls", async () => {
   await assertRejects(() => reading, RangeError, "enough");
 });
 
+Deno.test("a lock waits for its holder", async () => {
+  const { D } = setUp();
+  using holder = D.openSync("a");
+  using waiter = D.openSync("a");
+  holder.lockSync(true);
+  const order: string[] = [];
+  const locking = waiter.lock().then(() => order.push("locked"));
+  await new Promise((resolve) => setTimeout(resolve, 5));
+  order.push("released");
+  await holder.unlock();
+  await locking;
+  assertEquals([order, holder.tryLockSync(true)], [["released", "locked"], false]);
+});
+
 /** The events that a series of changes gives, up to that of a last one which marks the end. */
 async function watch(D: DenoFs, top: string, recursive: boolean) {
   const events: string[] = [];

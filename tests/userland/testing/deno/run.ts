@@ -5,6 +5,7 @@ import type { DenoFs } from "@kernlet/kernlet/testing";
 const AsyncFunction = (async () => {}).constructor as FunctionConstructor;
 /** A time after this was stamped by a clock, and not set by the program. */
 const RECENT = new Date("2020-01-01");
+const PATTERN = Uint8Array.from({ length: 70_000 }, (_, i) => i % 251 + 1);
 
 /** What must be the same on any filesystem. */
 function plain(value: unknown): unknown {
@@ -57,7 +58,7 @@ export async function runProgram(
     F,
     ID: Deno.uid(),
     buffer: undefined,
-    B: (size: number) => Uint8Array.from({ length: size }, (_, i) => i % 251 + 1),
+    B: (size: number) => PATTERN.slice(0, size),
     U: (name: string) => new URL(`file://${folder}/${name}`),
     unlock: () => unlockTree(D, "."),
     keep(slot: number, file: Deno.FsFile) {
