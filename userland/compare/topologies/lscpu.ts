@@ -101,7 +101,7 @@ function checkCpus(
   const field = onlineField(fields);
   if (field === undefined || isElided(field.value)) {
     const count = Number(fields.find(({ label }) => /^CPU(\(s\))?$/.test(label))?.value);
-    if (!(count > placed.size)) return [];
+    if (!Number.isSafeInteger(count) || count <= placed.size) return [];
     return [
       `Warning: the nodes have ${placed.size} of the ${count} CPUs. ` +
       "The rest are offline, or the output is cut off.",
