@@ -1,4 +1,5 @@
 /** A table of fixed-width integer rows in one typed array. A row is named by its first word's index. */
+import { newWords } from "./slab.ts";
 
 /** Keeps every index a small integer, which V8 handles without boxing. */
 const WORDS_MAX = 2 ** 30;
@@ -11,7 +12,7 @@ export class Rows {
   readonly #free: number[] = [];
 
   constructor(readonly width: number, initialRows: number, readonly what: string) {
-    this.words = new Int32Array(width * initialRows);
+    this.words = newWords(width * initialRows);
     this.end = width;
   }
 
@@ -47,7 +48,7 @@ export class Rows {
     // Small tables grow fast, to copy seldom; large ones slowly, to waste little.
     const factor = this.end < 2 ** 18 ? 4 : 1.5;
     const length = Math.max(Math.ceil(this.end * factor), this.end + leastWords) + this.width;
-    const larger = new Int32Array(Math.min(length, WORDS_MAX));
+    const larger = newWords(Math.min(length, WORDS_MAX));
     larger.set(this.words.subarray(0, this.end));
     this.words = larger;
   }

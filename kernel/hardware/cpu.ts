@@ -6,12 +6,14 @@
  * A write needs the line exclusively, so it invalidates the copies elsewhere. To find those, each
  * frame carries a coarse directory: one bit for every group of CPUs that has fetched from it.
  */
+import { newWords } from "../base/slab.ts";
 import { latencyNs } from "./costs.ts";
 import type { Kernel } from "../kernel.ts";
 import { Streams } from "./streams.ts";
 
 const EXCLUSIVE = 1;
 const GROUPS = 32;
+const FEW_SETS = 16;
 
 export class Cpu {
   references = 0;
@@ -25,7 +27,11 @@ export class Cpu {
   readonly latenciesNs: readonly number[];
 
   /** Grows as sets come into use, so a short run never pays for a whole cache. */
-  #tags = new Int32Array(16);
+  #tags: Int32Array;
+  /** While few sets are in use: which, in the order that they have in `#tags`. */
+  #few: number[] | undefined = [];
+  /** The sets that start below this are in `#tags` at their own index. */
+  #directEnd = 0;
   readonly #ways: number;
   readonly #setMask: number;
   readonly #lineShift: number;
@@ -44,6 +50,7 @@ export class Cpu {
     const sets = 2 ** Math.floor(Math.log2(Math.max(1, lines / costs.cacheWays)));
     this.#ways = Math.floor(lines / sets);
     this.#setMask = sets - 1;
+    this.#tags = newWords(FEW_SETS * this.#ways);
     this.#lineShift = 31 - Math.clz32(costs.lineSize);
     this.#pageLinesShift = 31 - Math.clz32(pageSize / costs.lineSize);
     this.#groupBit = 1 << ordinal % GROUPS;
@@ -60,20 +67,20 @@ export class Cpu {
       (offset >> this.#lineShift);
     const set = (line & this.#setMask) * this.#ways, tags = this.#tags;
     const exclusive = line << 1 | EXCLUSIVE;
-    if (set < tags.length && (write ? tags[set] : tags[set] | EXCLUSIVE) === exclusive) {
+    if (set < this.#directEnd && (write ? tags[set] : tags[set] | EXCLUSIVE) === exclusive) {
       return false;
     }
     return this.#search(frame, set, exclusive, write);
   }
 
   #search(frame: number, set: number, exclusive: number, write: boolean): boolean {
-    const end = set + this.#ways;
-    if (end > this.#tags.length) this.#grow(end);
+    const start = set < this.#directEnd ? set : this.#makeRoom(set);
+    const end = start + this.#ways;
     const tags = this.#tags;
 
     // Shift the set down by one, as far as the line, or right off the end.
     let found = 0;
-    for (let way = set, carried = 0; way < end; way++) {
+    for (let way = start, carried = 0; way < end; way++) {
       const tag = tags[way];
       tags[way] = carried;
       if ((tag | EXCLUSIVE) === exclusive) {
@@ -89,7 +96,7 @@ export class Cpu {
       const shared = this.#snoop(frame, set, exclusive, write);
       tag = shared && !write ? exclusive & ~EXCLUSIVE : exclusive;
     }
-    if (end > set) tags[set] = tag;
+    if (end > start) tags[start] = tag;
     if (found !== 0) return false;
 
     this.#fetch(this.kernel.frames.nodeOf(frame), exclusive >> 1);
@@ -120,8 +127,11 @@ export class Cpu {
   }
 
   #yieldLine(set: number, exclusive: number, invalidate: boolean): boolean {
-    const tags = this.#tags, end = Math.min(set + this.#ways, tags.length);
-    for (let way = set; way < end; way++) {
+    const tags = this.#tags;
+    const start = this.#few ? this.#few.indexOf(set) * this.#ways : set;
+    if (start < 0) return false;
+    const end = Math.min(start + this.#ways, tags.length);
+    for (let way = start; way < end; way++) {
       if ((tags[way] | EXCLUSIVE) !== exclusive) continue;
       if (invalidate) {
         for (; way + 1 < end; way++) tags[way] = tags[way + 1];
@@ -132,11 +142,22 @@ export class Cpu {
     return false;
   }
 
-  #grow(length: number): void {
-    const larger = new Int32Array(
-      Math.min(Math.max(length * 4, 2048), (this.#setMask + 1) * this.#ways),
-    );
-    larger.set(this.#tags);
-    this.#tags = larger;
+  /** Where a set that is not at its own index is in `#tags`, or is to be from now on. */
+  #makeRoom(set: number): number {
+    const few = this.#few;
+    const ways = this.#ways;
+    if (few?.includes(set)) return few.indexOf(set) * ways;
+    if (few && few.length < FEW_SETS) return (few.push(set) - 1) * ways;
+
+    const former = this.#tags;
+    const needed = Math.max(set, ...few ?? []) + ways;
+    this.#directEnd = Math.min(needed * 4, (this.#setMask + 1) * ways);
+    this.#tags = new Int32Array(this.#directEnd);
+    this.#few = undefined;
+    if (few === undefined) this.#tags.set(former);
+    else {few.forEach((start, i) =>
+        this.#tags.set(former.subarray(i * ways, (i + 1) * ways), start)
+      );}
+    return set;
   }
 }

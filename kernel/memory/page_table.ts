@@ -44,7 +44,7 @@ export class Entries extends Rows {
   readonly #firstPages: number[] = [0];
 
   constructor(readonly frames: Frames) {
-    super(LEAF_WORDS, 4, "page-table leaves");
+    super(LEAF_WORDS, 3, "page-table leaves");
   }
 
   reservePages(count: number): void {

@@ -23,6 +23,8 @@ export interface Chooser {
   injection(opportunity: Opportunity, course: Course): InjectionKind | undefined;
   /** Picks one of the `count` states that a power cut can leave. */
   state(count: bigint, course: Course): bigint;
+  /** Whether an earlier run has taken the very same steps as this one has so far. */
+  retraces?(): boolean;
   /** If it has this, it is told what each step touched. */
   readonly touched?: (footprint: Footprint) => void;
 }

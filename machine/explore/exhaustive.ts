@@ -53,6 +53,7 @@ export class Exhaustive implements Strategy {
       strand: (choice, course) => this.#strand(choice, course),
       injection: ({ kinds }, course) => this.#injection(kinds, course),
       state: (count, course) => this.#state(count, course),
+      retraces: () => !this.tree.followed,
     };
   }
 

@@ -47,7 +47,8 @@ export class Journey implements Director, Victim {
   constructor(readonly chooser: Chooser, readonly settings: Settings) {
     this.maxSteps = settings.maxSteps;
     if (chooser.injects.most > 0) this.saboteur = new Saboteur(chooser, this);
-    if (chooser.touched) this.#tracker = new Tracker(chooser.touched);
+    const mayBeCut = chooser.injects.kinds.includes("power-cut");
+    if (chooser.touched) this.#tracker = new Tracker(chooser.touched, mayBeCut);
     if (settings.locates !== "nobody") this.#locations = new WeakMap();
   }
 
@@ -165,7 +166,8 @@ export class Journey implements Director, Victim {
     this.#tracker?.endStep();
     // Ordinary code is let finish: if a cold cache was the cause, the next run finds it warm.
     if (this.divergence && !this.intercepted) throw this.divergence;
-    if (this.settings.audit === "step") auditKernel(this.system.kernel);
+    const audited = this.chooser.retraces?.();
+    if (this.settings.audit === "step" && !audited) auditKernel(this.system.kernel);
   }
 
   atEnd(): void {

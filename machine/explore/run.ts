@@ -1,6 +1,6 @@
 /** One run of a machine's tasks, under a seed, a token, or a search's schedule. */
 import { checkInteger, checkObject } from "../../kernel/base/check.ts";
-import { withView } from "../../kernel/base/view.ts";
+import { giveView } from "../../kernel/base/view.ts";
 import type { System } from "../system.ts";
 import { replayChooser, seededChooser, tokenMismatch } from "./choosers.ts";
 import type { Injection } from "./injection.ts";
@@ -33,17 +33,37 @@ export interface Run {
   readonly injected: readonly Injection[];
 }
 
-const viewed = withView<Run>((run) => `${run.timeline}\ntoken: ${run.token}`);
+/** The timeline is a field like the others, but is written only if someone reads it. */
+class Account implements Run {
+  readonly token: string;
+  declare readonly timeline: string;
+  declare readonly injected: readonly Injection[];
+  readonly #journey: Journey;
+  readonly #failed: boolean;
 
-/** What users get of a journey so far. The timeline is written only if they read it. */
-export function runOf(journey: Journey, failed = false): Run {
-  return viewed({
-    token: encodeToken(journey.script),
-    get timeline(): string {
-      return journey.timeline(failed);
+  static readonly #TIMELINE: PropertyDescriptor & ThisType<Account> = {
+    enumerable: true,
+    get(): string {
+      return this.#journey.timeline(this.#failed);
     },
-    injected: [...journey.injected],
-  });
+  };
+
+  constructor(journey: Journey, failed: boolean) {
+    this.#journey = journey;
+    this.#failed = failed;
+    this.token = encodeToken(journey.script);
+    Object.defineProperty(this, "timeline", Account.#TIMELINE);
+    this.injected = [...journey.injected];
+  }
+
+  static {
+    giveView(this, (run) => `${run.timeline}\ntoken: ${run.token}`);
+  }
+}
+
+/** What users get of a journey so far. */
+export function runOf(journey: Journey, failed = false): Run {
+  return new Account(journey, failed);
 }
 
 /** Throws unless a journey that has ended was the one that `script` names. */

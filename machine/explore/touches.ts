@@ -44,9 +44,10 @@ const TOUCH_NOTHING = words("getuid geteuid getgid getegid getgroups sleep");
 /** A node with fewer free frames than this might run out, which makes all allocations race. */
 const FRAMES_AMPLE = 4096;
 
-export function markTouches(job: CallJob, footprint: Footprint): void {
+/** `mayBeCut` says that the order in which changes reach a disk could come to matter. */
+export function markTouches(job: CallJob, footprint: Footprint, mayBeCut: boolean): void {
   const { name } = job.call;
-  const touches = new Touches(job, footprint);
+  const touches = new Touches(job, footprint, mayBeCut);
   const effect = EFFECTS.get(name);
   if (effect) touches.files(effect);
   else if (name === "open" || name === "openat") touches.open();
@@ -58,7 +59,7 @@ export function markTouches(job: CallJob, footprint: Footprint): void {
 class Touches {
   readonly #caller: Proc;
 
-  constructor(readonly job: CallJob, readonly footprint: Footprint) {
+  constructor(readonly job: CallJob, readonly footprint: Footprint, readonly mayBeCut: boolean) {
     this.#caller = job.caller;
   }
 
@@ -192,7 +193,7 @@ class Touches {
   #accounts({ id, options }: Mount): void {
     const { blocks, inodes, size, quotas, disk } = options;
     const limited = [blocks, inodes, size].some((limit) => limit !== Infinity) || quotas.length > 0;
-    if (limited || disk) this.footprint.touch(`mount ${id}`, "write");
+    if (limited || (disk && this.mayBeCut)) this.footprint.touch(`mount ${id}`, "write");
     this.#allocates();
   }
 

@@ -11,7 +11,7 @@ export class Tracker {
   readonly #held = new WeakMap<Strand, Footprint>();
   #runIsNew = true;
 
-  constructor(readonly report: (footprint: Footprint) => void) {}
+  constructor(readonly report: (footprint: Footprint) => void, readonly mayBeCut: boolean) {}
 
   /** The scenario may have done anything between two runs. */
   beginRun(): void {
@@ -51,7 +51,7 @@ export class Tracker {
   #look(strand: Strand, job: CallJob): Footprint {
     const footprint = this.#held.get(strand) ?? new Footprint();
     this.#held.set(strand, footprint);
-    markTouches(job, footprint);
+    markTouches(job, footprint, this.mayBeCut);
     return footprint;
   }
 }

@@ -63,6 +63,15 @@ function patchDate(patches: Patches): void {
   patches.define(globalThis, "Date", { value: standIn, writable: true });
 }
 
+function patchTimeOrigin(patches: Patches): void {
+  const { timeOrigin } = performance;
+  function get(): number {
+    const kernel = runningContext()?.scheduler.kernel;
+    return kernel ? Number(timeOfDayNs(kernel) / 1000n) / 1000 - kernel.nowNs / 1e6 : timeOrigin;
+  }
+  patches.define(performance, "timeOrigin", { get });
+}
+
 function patchPid(patches: Patches, holder: { readonly pid: number }): void {
   const { pid } = holder;
   const get = (): number => runningContext()?.task.process.pid ?? pid;
@@ -89,6 +98,7 @@ function patchPid(patches: Patches, holder: { readonly pid: number }): void {
 
 export function patchClocks(patches: Patches): void {
   patchDate(patches);
+  patchTimeOrigin(patches);
   patches.forTasks(performance, "now", (context) => kernelOf(context).nowNs / 1e6);
   patches.forTasks(process, "uptime", (context) => kernelOf(context).nowNs / 1e9);
   patches.forTasks(process.hrtime, "bigint", uptimeNs);

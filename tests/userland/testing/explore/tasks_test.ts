@@ -40,6 +40,22 @@ Deno.test("one task can race with itself", async () => {
   assertEquals(found.outcomes.map(({ value }) => value).sort(), ["1", "2", "3"]);
 });
 
+Deno.test("five independent tasks of ordinary code take one reduced schedule", async () => {
+  const found = await explore(
+    staged(async ({ app, run }) => {
+      for (const name of "abcde") {
+        app.spawn(
+          name,
+          () => writeFile(`/data/${name}`, name).then(() => readFile(`/data/${name}`)),
+        );
+      }
+      await run();
+    }),
+    { reduce: true },
+  );
+  assertEquals([found.schedules, found.finished], [1, true]);
+});
+
 Deno.test("a task lives until its callbacks, streams and timers are done", async () => {
   const files = await outcomes(async ({ app, run }) => {
     app.spawn("task", () => {
