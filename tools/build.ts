@@ -47,8 +47,8 @@ chmodSync("dist/cli/main.js", 0o755);
 
 // deno-fmt-ignore
 deno(
-  "run", "-A", "npm:typescript/tsc", "--declaration", "--emitDeclarationOnly", "--noCheck", "--strict",
-  "--allowImportingTsExtensions", "--target", "esnext", "--module", "esnext",
+  "run", "-A", "npm:typescript/tsc", "--declaration", "--emitDeclarationOnly", "--noCheck",
+  "--strict", "--allowImportingTsExtensions", "--target", "esnext", "--module", "esnext",
   "--moduleResolution", "bundler", "--rootDir", ".", "--outDir", "dist/types", ...entries,
 );
 for (const name of readdirSync("dist/types", { recursive: true, encoding: "utf8" })) {

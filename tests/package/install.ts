@@ -1,4 +1,4 @@
-// Installs the committed tree as a user would, outside the checkout, and uses it under Node and Deno.
+// Installs the committed tree as a user would, and uses it under Node and Deno.
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { dirname, join, toFileUrl } from "@std/path";
 import { inScratch, ROOT } from "../support.ts";

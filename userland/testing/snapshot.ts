@@ -53,8 +53,8 @@ function makeDirectories(process: Process, directory: string): void {
 }
 
 /**
- * Has a process fill a directory, making it if need be. What is there already stays, unless the tree
- * has a file of the same name.
+ * Has a process fill a directory, making it if need be. What is there already stays, unless the
+ * tree has a file of the same name.
  *
  * @example
  * ```ts

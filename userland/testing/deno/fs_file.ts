@@ -208,7 +208,10 @@ function checkOpenOptions(options: NonNullable<Options>): void {
 
 /** Here alone, a mode is clamped. */
 function modeOf(given: unknown): number {
-  return Math.min(Math.max(Number(given), 0), 2 ** 32 - 1) & 0o777;
+  if (typeof given !== "number") {
+    throw new TypeError("expected type `v8::data::Number`, got `v8::data::Value`");
+  }
+  return Math.min(Math.max(given, 0), 2 ** 32 - 1) & 0o777;
 }
 
 export function* open(binding: Binding, given: unknown, options: Options): Steps<FsFile> {

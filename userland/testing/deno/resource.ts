@@ -8,7 +8,7 @@ import { errors } from "./errors.ts";
 
 export type Use<T> = (fd: number) => Steps<T>;
 
-/** Deno hands each async operation to a thread, with a copy of the descriptor if it can make one. */
+/** Deno gives each async operation a copy of the descriptor, if it can make one. */
 function* onCopy<T>(fd: number, use: Use<T>): Steps<T> {
   const copy = yield* attempt(FS_CALLS.fcntl, fd, F_DUPFD_CLOEXEC, 3);
   if (copy instanceof Refusal) return yield* use(fd);

@@ -6,7 +6,7 @@
 import module from "node:module";
 import process from "node:process";
 import { hostDeno, hostFs, isBypassing, onHost } from "./host.ts";
-import { catchLateImports, isLoading, LOADER_FUNCTIONS } from "./loaders.ts";
+import { catchLateImports, fixNamedExports, isLoading, LOADER_FUNCTIONS } from "./loaders.ts";
 
 export type Surface = "fs" | "promises" | "Deno" | "process";
 
@@ -117,6 +117,7 @@ function uninstall(): void {
 export function register(): void {
   install();
   permanent = true;
+  if (hostDeno && !fixNamedExports()) hooks ??= catchLateImports();
 }
 
 /** Sends every call to `next`, or with none lets them all through. */

@@ -75,9 +75,9 @@ function begin(given: Process, options: InterceptOptions): Interception {
 }
 
 /**
- * Sends the calls of `node:fs`, `node:fs/promises` and `Deno` on paths beneath `under` to a machine,
- * at the same paths. Other paths reach the host. Inside a task, a call is made by the task's
- * process; outside, by `process`.
+ * Sends the calls of `node:fs`, `node:fs/promises` and `Deno` on paths beneath `under` to a
+ * machine, at the same paths. Other paths reach the host. Inside a task, a call is made by the
+ * task's process; outside, by `process`.
  *
  * @example
  * ```ts

@@ -1,12 +1,19 @@
 /** What each runtime's module loader needs during an intercept. */
 import module from "node:module";
+import process from "node:process";
 import { hostDeno, hostFs, onHost } from "./host.ts";
 
 interface Hooks {
   deregister(): void;
 }
 
+interface Context {
+  readonly conditions: string[];
+}
+
 type Next = (specifier: string, context: object) => object;
+
+const SCHEME = "kernlet:";
 
 function sourceOf(name: string): string {
   const isPromises = name.endsWith("/promises");
@@ -16,19 +23,42 @@ export const { ${names.join(", ")} } = fs;
 export default fs;`;
 }
 
-function resolve(specifier: string, context: { conditions: string[] }, next: Next): object {
+function resolve(specifier: string, context: Context, next: Next): object {
   const [, name] = /^(?:node:)?(fs|fs\/promises)$/.exec(specifier) ?? [];
   if (name === undefined || context.conditions.includes("require")) return next(specifier, context);
-  return { url: `data:text/javascript,${encodeURIComponent(sourceOf(name))}`, shortCircuit: true };
+  return { url: SCHEME + name, shortCircuit: true };
+}
+
+function load(url: string, context: Context, next: Next): object {
+  if (url.startsWith(SCHEME)) {
+    return { format: "module", source: sourceOf(url), shortCircuit: true };
+  }
+  // Once there is a hook, Deno would take required JSON for a script.
+  const isJson = url.endsWith(".json") && context.conditions.includes("require");
+  return isJson ? { ...next(url, context), format: "json" } : next(url, context);
+}
+
+/** Has Deno fix the named exports of `node:fs` now. Says whether it had not done so before. */
+export function fixNamedExports(): boolean {
+  const { unwatchFile } = hostFs;
+  let isRead = false;
+  function get(): unknown {
+    isRead = true;
+    return unwatchFile;
+  }
+  Object.defineProperty(hostFs, "unwatchFile", { get });
+  process.getBuiltinModule?.("node:fs/promises");
+  Object.defineProperty(hostFs, "unwatchFile", { value: unwatchFile, writable: true });
+  return isRead;
 }
 
 /**
- * Deno never updates the named exports of `node:fs`. Without `kernlet/register` it is too late for
- * the modules that are loaded already, but those that are loaded during an intercept can be handed
- * a module of the forwarders instead. There is no `load` hook, since any breaks `require` of JSON.
+ * Deno never updates the named exports of `node:fs`. If that was imported before the forwarders
+ * came, it is too late for the modules that are loaded already, but later ones can be handed a
+ * module of the forwarders instead.
  */
 export function catchLateImports(): Hooks | undefined {
-  return hostDeno && Reflect.get(module, "registerHooks")?.({ resolve });
+  return hostDeno && Reflect.get(module, "registerHooks")?.({ resolve, load });
 }
 
 /** Node's loader finds a module on the host by itself, but then uses these of `node:fs`. */

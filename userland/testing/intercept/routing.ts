@@ -20,8 +20,8 @@ export function placeOf(argument: unknown, follow: boolean): Where | undefined {
 }
 
 /**
- * Makes a call on the side that has `places`, which are those of its arguments by index. An argument
- * that is not a path has none: either side refuses that.
+ * Makes a call on the side that has `places`, which are those of its arguments by index. An
+ * argument that is not a path has none: either side refuses that.
  */
 export function send(call: Forwarded, places: readonly (Where | undefined)[]): unknown {
   const owner = places.find((place) => place?.owner)?.owner;

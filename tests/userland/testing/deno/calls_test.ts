@@ -60,7 +60,7 @@ Deno.test("a full disk keeps what fitted, and the cause explains it", async () =
   assertEquals(machine.init.fs.stat("/disk/a").size, 4096);
 });
 
-Deno.test("a stream loses its tail in silence, as Deno's does, unless it is another file's", async () => {
+Deno.test("as in Deno, a stream loses its tail in silence, unless it is a file's", async () => {
   const { machine, D } = setUp({ blocks: 1 });
   await D.writeTextFile("/disk/a", ReadableStream.from(["lost"]));
   assertEquals(readTree(machine.init, "/disk"), { a: "" });

@@ -39,7 +39,7 @@ Deno.test("two increments can lose one, unless they lock", async () => {
   assertEquals(await endings([locked, locked]), ["2"]);
 });
 
-Deno.test("a kill or a cut can empty a file, unless it is synced and renamed into place", async () => {
+Deno.test("a crash can empty a file, unless it is synced and renamed into place", async () => {
   async function safely() {
     const path = await Deno.makeTempFile({ dir: "/data" });
     using file = await Deno.open(path, { write: true });

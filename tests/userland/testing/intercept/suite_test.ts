@@ -1,5 +1,5 @@
-// The files in suite/ are written for any runtime: tests/package/ runs them on Node too. Each gets a
-// process of its own here, since they change its working directory and depend on what it has loaded.
+// The files in suite/ are for any runtime: tests/package/ runs them on Node too. Each gets its own
+// process here, since they change its working directory and depend on what it has loaded.
 import { readdirSync } from "node:fs";
 import { assert, assertMatch } from "@std/assert";
 import { fromFileUrl, join } from "@std/path";
