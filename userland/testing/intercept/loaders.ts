@@ -13,7 +13,7 @@ interface Context {
 
 type Next = (specifier: string, context: object) => object;
 
-const SCHEME = "kernlet:";
+const SCHEME = "kernlet-fs:";
 
 function sourceOf(name: string): string {
   const isPromises = name.endsWith("/promises");
