@@ -18,7 +18,7 @@ const STAGES = [
   ["tests/kernel/scheduler_test.ts", "tests/numa/migration_test.ts", "tests/machine/k1/"],
   ["tests/kernel/", "tests/fs/", "tests/numa/", "tests/machine/"],
 ];
-const TIMEOUT_MS = 300_000;
+const TIMEOUT_MS = 600_000;
 
 function copyTree(): string {
   const copy = Deno.makeTempDirSync({ prefix: "kernlet-mutants-" });

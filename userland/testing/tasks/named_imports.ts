@@ -36,9 +36,13 @@ function resolve(specifier: string, importer: Importer, next: Next): object {
   return { url: SCHEME + name, shortCircuit: true };
 }
 
-function load(url: string, context: object, next: Next): object {
-  if (!url.startsWith(SCHEME)) return next(url, context);
-  return { format: "module", source: sourceOf(url.slice(SCHEME.length)), shortCircuit: true };
+function load(url: string, importer: Importer, next: Next): object {
+  if (url.startsWith(SCHEME)) {
+    return { format: "module", source: sourceOf(url.slice(SCHEME.length)), shortCircuit: true };
+  }
+  // Once there is a hook, Deno would take required JSON for a script.
+  const isJson = url.endsWith(".json") && importer.conditions.includes("require");
+  return isJson ? { ...next(url, importer), format: "json" } : next(url, importer);
 }
 
 export function catchNamedImports(patches: Patches): void {

@@ -4,6 +4,7 @@ import crypto from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import fs from "node:fs";
 import { appendFile, mkdir, readFile, stat, writeFile } from "node:fs/promises";
+import { createRequire } from "node:module";
 import { pipeline } from "node:stream/promises";
 import { setInterval as every, setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -261,4 +262,15 @@ Deno.test("runs that do not repeat are refused, but a cache may warm on the firs
   });
   runs = 0;
   await assertRejects(() => explore(flaky), RangeError, "does not repeat under its token");
+});
+
+Deno.test("modules that are loaded later get the task's timers, and JSON as ever", async () => {
+  const timers = await import(["node", "timers"].join(":"));
+  const [waited] = await resultsOf(async () => {
+    const start = Date.now();
+    await new Promise((resolve) => timers.setTimeout(resolve, 3_600_000));
+    return Date.now() - start;
+  });
+  assertEquals(waited, 3_600_000);
+  assertEquals(createRequire(import.meta.url)("../../../../package.json").name, "kernlet");
 });
