@@ -44,11 +44,12 @@ export function close(fd: number): Steps<void> {
   return demand(FS_CALLS.close, [fd], "close");
 }
 
-/** Runs `steps` and then closes `fd`. If both fail, the first error is the one to tell. */
-export function* closing<T>(fd: number, steps: Steps<T>): Steps<T> {
+/** Opens, uses and closes a file. If the last two both fail, the first error is the one to tell. */
+export function* withOpened<T>(opening: Steps<number>, use: (fd: number) => Steps<T>): Steps<T> {
+  const fd = yield* opening;
   let result: T;
   try {
-    result = yield* steps;
+    result = yield* use(fd);
   } catch (error) {
     yield* attempt(FS_CALLS.close, fd);
     throw error;
@@ -68,9 +69,10 @@ export function* write(fd: number, bytes: Uint8Array, position = -1): Steps<numb
   let total = 0;
   do {
     const rest = total === 0 ? bytes : bytes.subarray(total);
-    const written = position < 0
-      ? yield* attempt(FS_CALLS.write, fd, rest)
-      : yield* attempt(FS_CALLS.pwrite, fd, rest, position + total);
+    const request = position < 0
+      ? { call: FS_CALLS.write, args: [fd, rest] }
+      : { call: FS_CALLS.pwrite, args: [fd, rest, position + total] };
+    const written = (yield request) as number | Refusal;
     if (written instanceof Refusal && total === 0) throw callError(written, "write");
     if (written instanceof Refusal || written === 0) break;
     total += written;

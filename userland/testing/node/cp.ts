@@ -7,7 +7,7 @@ import type { Call } from "../../../machine/calls/call.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import { attempt, awaiting, Refusal, type Steps } from "../steps.ts";
 import { exists, utimes } from "./attributes.ts";
-import { absolute, closing, isSameFile, onPath, statusIfAny, symlink } from "./calls.ts";
+import { absolute, isSameFile, onPath, statusIfAny, symlink, withOpened } from "./calls.ts";
 import { checkBoolean, checkFunction, checkInteger, checkObject } from "./checks.ts";
 import { copy as copyFile } from "./copy_file.ts";
 import { listOpen, openForListing } from "./dir.ts";
@@ -211,8 +211,7 @@ class Copier {
   *#copyDirectory(pair: Pair, mode: number): Steps<void> {
     const { context } = this;
     if (!pair.destExists) yield* onPath(context, FS_CALLS.mkdir, pair.dest, 0o777);
-    const fd = yield* openForListing(context, pair.src);
-    yield* closing(fd, this.#copyEntries(pair, fd));
+    yield* withOpened(openForListing(context, pair.src), (fd) => this.#copyEntries(pair, fd));
     if (!pair.destExists) yield* onPath(context, FS_CALLS.chmod, pair.dest, mode);
   }
 

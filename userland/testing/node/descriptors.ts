@@ -37,22 +37,17 @@ export function ftruncate(context: Context, fd: unknown, length: unknown): Steps
   return calls.onDescriptor(FS_CALLS.ftruncate, kernelDescriptor(context, fd), size);
 }
 
-function* openAndTruncate(context: Context, path: string, length: unknown): Steps<void> {
-  const fd = yield* calls.open(context, path, O_RDWR);
-  yield* calls.closing(fd, resize(fd, length));
-}
-
-function* resize(fd: number, length: unknown): Steps<void> {
-  yield* calls.onDescriptor(FS_CALLS.ftruncate, fd, checkLength(length));
-}
-
 /** Only the callback form looks at the length before it opens the file. */
 export function truncate(context: Context, path: unknown, length: unknown): Steps<void> {
   if (typeof path === "number" && context.form !== "promise") {
     return ftruncate(context, path, length);
   }
   if (context.form === "callback") checkLength(length);
-  return openAndTruncate(context, checkPath(path), length);
+  const opening = calls.open(context, checkPath(path), O_RDWR);
+  return calls.withOpened(
+    opening,
+    (fd) => calls.onDescriptor(FS_CALLS.ftruncate, fd, checkLength(length)),
+  );
 }
 
 export function fsync(context: Context, fd: unknown): Steps<void> {

@@ -13,7 +13,7 @@ import {
   notData,
 } from "./checks.ts";
 import { kernelDescriptor } from "./descriptors.ts";
-import { coded, type NodeError, stopIfAborted, wrongType } from "./errors.ts";
+import { abortError, coded, type NodeError, stopIfAborted, wrongType } from "./errors.ts";
 import { checkFlags } from "./flags.ts";
 import type { Context, Form } from "./forms.ts";
 import { checkPath } from "./paths.ts";
@@ -38,16 +38,20 @@ function checkTarget(context: Context, file: unknown, flag: unknown, mode?: unkn
   return { path: checkPath(file), flags: checkFlags(flag), mode: checkMode(mode, 0o666) };
 }
 
-function* withTarget<T>(
+function withTarget<T>(
   context: Context,
   target: Target,
   signal: AbortSignal | undefined,
   use: (fd: number) => Steps<T>,
 ): Steps<T> {
-  stopIfAborted(signal);
-  if (typeof target === "number") return yield* use(target);
-  const fd = yield* calls.open(context, target.path, target.flags, target.mode);
-  return yield* calls.closing(fd, use(fd));
+  if (signal?.aborted) return failing(abortError(signal));
+  if (typeof target === "number") return use(target);
+  return calls.withOpened(calls.open(context, target.path, target.flags, target.mode), use);
+}
+
+// deno-lint-ignore require-yield
+function* failing(error: Error): Steps<never> {
+  throw error;
 }
 
 function signalFor(context: Context, signal: unknown): AbortSignal | undefined {
