@@ -1,7 +1,8 @@
 // The arguments of random programs.
 //
 // They cannot leave the scratch folder that holds their working directory. A path has `..` only
-// after a first name that is no link, and a link's target climbs at most one level and then names a file.
+// after a first name that is no link. A link's target climbs at most one level, and then names a
+// file.
 import { Buffer } from "node:buffer";
 import { pathToFileURL } from "node:url";
 import { survey } from "./transcript.mjs";
