@@ -64,7 +64,15 @@ export function withFile<T>(
   if (file instanceof Failure) return file;
   const { mount } = file.inode;
   const atHand = mount.plain || file.channel !== undefined;
-  return holding(file, atHand ? use(file) : reach(caller, mount, () => use(file)));
+  return holding(file, atHand ? use(file) : reachFile(caller, file, use));
+}
+
+function reachFile<T>(
+  caller: FsProcess,
+  file: OpenFile,
+  use: (file: OpenFile) => MayWait<T>,
+): MayWait<T> {
+  return reach(caller, file.inode.mount, () => use(file));
 }
 
 type UseOpenInode<T> = (inode: Inode, file: OpenFile) => MayWait<T>;

@@ -10,7 +10,7 @@ import type { Failure } from "../kernel/base/failure.ts";
 import { type Backing, type FileSource, PageObject } from "../kernel/memory/page_object.ts";
 import { byteLength, octal, quote } from "../kernel/base/text.ts";
 import { BlockSet } from "./block_set.ts";
-import { PERMISSION_BITS, typeOf } from "./constants.ts";
+import { major, makedev, minor, PERMISSION_BITS, typeOf } from "./constants.ts";
 import type { OpenFile } from "./descriptors.ts";
 import type { Pipe } from "./fifo.ts";
 import type { FileLocks } from "./locks/table.ts";
@@ -25,21 +25,34 @@ export interface Place {
 }
 
 export class Inode {
-  readonly ino: number;
-  nlink = 1;
-  refs = 0;
-  atime: Stamp;
-  mtime: Stamp;
-  ctime: Stamp;
-  birthtime: Stamp;
-  /** The first of its open files, which are chained. */
-  opens: OpenFile | undefined;
-  attributes: Map<string, Uint8Array> | undefined;
-  locks: FileLocks | undefined;
+  // The constructor sets these. An initialiser for them would slow every creation.
+  declare readonly mount: Mount;
+  declare readonly ino: number;
+  /** With the type bits. */
+  declare mode: number;
+  declare uid: number;
+  declare gid: number;
+  declare nlink: number;
+  declare refs: number;
+  declare atime: Stamp;
+  declare mtime: Stamp;
+  declare ctime: Stamp;
+  declare birthtime: Stamp;
 
-  /** `mode` includes the type. */
-  constructor(readonly mount: Mount, public mode: number, public uid: number, public gid: number) {
+  // Only declared, so that an inode takes no room for these until it needs them.
+  /** The first of its open files, which are chained. */
+  declare opens: OpenFile | undefined;
+  declare attributes: Map<string, Uint8Array> | undefined;
+  declare locks: FileLocks | undefined;
+
+  constructor(mount: Mount, mode: number, uid: number, gid: number) {
+    this.mount = mount;
     this.ino = ++mount.lastIno;
+    this.mode = mode;
+    this.uid = uid;
+    this.gid = gid;
+    this.nlink = 1;
+    this.refs = 0;
     this.atime =
       this.mtime =
       this.ctime =
@@ -254,6 +267,7 @@ export class Directory extends Inode {
 }
 
 export class RegularFile extends Inode implements Backing {
+  override opens: OpenFile | undefined = undefined;
   #data: PageObject | undefined;
   /** The blocks that hold data. */
   written: BlockSet | undefined;
@@ -395,10 +409,19 @@ export class Symlink extends Inode {
 /** A FIFO, socket or device node. */
 export class Special extends Inode {
   /** A FIFO's bytes, while it is open. */
-  pipe: Pipe | undefined;
+  declare pipe: Pipe | undefined;
+  // Apart, the two are small integers. A whole device number would be one more object.
+  readonly #major: number;
+  readonly #minor: number;
 
-  constructor(mount: Mount, mode: number, uid: number, gid: number, readonly device: number) {
+  constructor(mount: Mount, mode: number, uid: number, gid: number, device: number) {
     super(mount, mode, uid, gid);
+    this.#major = major(device) | 0;
+    this.#minor = minor(device) | 0;
+  }
+
+  get device(): number {
+    return makedev(this.#major, this.#minor >>> 0);
   }
 }
 

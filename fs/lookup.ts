@@ -27,7 +27,11 @@ export function withParent<T>(
   use: (walk: Walk) => MayWait<T>,
 ): MayWait<T> {
   const walk = new Walk(caller, path);
-  return walk.startAt(dirFd) ?? toParent(walk, () => holding(walk.parent, use(walk)));
+  return walk.startAt(dirFd) ?? toParent(walk, holdingParent, use);
+}
+
+function holdingParent<T>(walk: Walk, use: (walk: Walk) => MayWait<T>): MayWait<T> {
+  return holding(walk.parent, use(walk));
 }
 
 /** Uses the file that `path` names, through a symbolic link at its end. */
@@ -78,32 +82,58 @@ export function walkToEnd<T>(
   follow: boolean,
   use: UseInode<T>,
 ): MayWait<T> {
-  return walk.startAt(dirFd) ?? toParent(walk, () => toEnd(walk, follow, use));
+  return walk.startAt(dirFd) ?? toParent(walk, follow ? toTarget : toEntry, use);
 }
 
-/** Takes a walk as far as the last component of what is left of its path. */
-export function toParent<T>(walk: Walk, use: () => MayWait<T>): MayWait<T> {
+/**
+ * Takes a walk as far as the last component of what is left of its path, and goes on with `next`.
+ * That is given `detail`, so that a walk which does not sleep need make no closure.
+ */
+export function toParent<T, Detail>(
+  walk: Walk,
+  next: (walk: Walk, detail: Detail) => MayWait<T>,
+  detail: Detail,
+): MayWait<T> {
   const failure = walk.descend();
   if (failure) return failure;
-  if (walk.rest === "") return use();
+  return walk.rest === "" ? next(walk, detail) : toParentLater(walk, next, detail);
+}
+
+function toParentLater<T, Detail>(
+  walk: Walk,
+  next: (walk: Walk, detail: Detail) => MayWait<T>,
+  detail: Detail,
+): MayWait<T> {
   const { caller, parent } = walk;
-  return holding(parent, reach(caller, parent.mount, () => toParent(walk, use)));
+  return holding(parent, reach(caller, parent.mount, () => toParent(walk, next, detail)));
+}
+
+function toEntry<T>(walk: Walk, use: UseInode<T>): MayWait<T> {
+  return toEnd(walk, use, false, walk.slash);
+}
+
+function toTarget<T>(walk: Walk, use: UseInode<T>): MayWait<T> {
+  return toEnd(walk, use, true, walk.slash);
+}
+
+/** As `toTarget`, through a link that had a slash after it. */
+function toDirectory<T>(walk: Walk, use: UseInode<T>): MayWait<T> {
+  return toEnd(walk, use, true, true);
 }
 
 /** Goes on from the last component to the file. A slash after a link's name follows it too. */
 function toEnd<T>(
   walk: Walk,
-  follow: boolean,
   use: UseInode<T>,
-  slashBefore = false,
+  follow: boolean,
+  wantsDirectory: boolean,
 ): MayWait<T> {
   if (walk.kind !== "name") return arrive(walk, walk.dotted(), use);
-  const wantsDirectory = slashBefore || walk.slash;
   const inode = walk.entry() ?? missing(walk.parent, walk.name);
   if (inode instanceof Failure) return inode;
   if (inode instanceof Directory) return arrive(walk, uncovered(inode), use);
   if (inode instanceof Symlink && (follow || wantsDirectory)) {
-    return walk.follow(inode) ?? toParent(walk, () => toEnd(walk, follow, use, wantsDirectory));
+    return walk.follow(inode) ?? toParent(walk, wantsDirectory ? toDirectory : toTarget, use);
   }
   if (wantsDirectory) return notDirectory(walk.parent, walk.name, inode);
   return holding(inode, use(inode, walk));

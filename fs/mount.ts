@@ -70,6 +70,8 @@ export class Mount {
   readonly root: Directory;
   /** Local, healthy and quick, so that reaching it needs no check. */
   plain = true;
+  /** Some limit or quota could refuse a block. */
+  isBounded = false;
   lastIno = 0;
   /** The users of all its inodes together. */
   refs = 0;
@@ -82,6 +84,9 @@ export class Mount {
   dataBlocks = 0;
   dataBlocksMax = Infinity;
   readonly usageByUser = new Map<number, Usage>();
+  /** The account that was last used, which is most often the next. */
+  #recentUid = -1;
+  #recentUsage: Usage = { inodes: 0, blocks: 0 };
   /** Those whose present call has had its reply. */
   readonly answered = new Set<Actor>();
   /** Made with the first inotify watch on one of its files. */
@@ -108,6 +113,8 @@ export class Mount {
     const { type, linkUp, failing, latencyNs } = this.options = { ...this.options, ...changes };
     this.plain = type === "local" && linkUp && !failing && latencyNs === 0;
     this.dataBlocksMax = Math.ceil(Number(this.options.size) / this.options.blockSize);
+    const { blocks, size, quotas } = this.options;
+    this.isBounded = blocks !== Infinity || size !== Infinity || quotas.length > 0;
   }
 
   blockOf(offset: number): number {
@@ -147,9 +154,11 @@ export class Mount {
   }
 
   usageOf(uid: number): Usage {
-    let usage = this.usageByUser.get(uid);
-    if (usage === undefined) this.usageByUser.set(uid, usage = { inodes: 0, blocks: 0 });
-    return usage;
+    if (uid === this.#recentUid) return this.#recentUsage;
+    const usage = this.usageByUser.get(uid) ?? { inodes: 0, blocks: 0 };
+    this.usageByUser.set(uid, usage);
+    this.#recentUid = uid;
+    return this.#recentUsage = usage;
   }
 
   quotaOf(uid: number): Quota | undefined {

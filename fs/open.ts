@@ -85,7 +85,7 @@ export function openat(
 
   const walk = new Walk(caller, path);
   if (flags & O_CREAT) {
-    return walk.startAt(dirFd) ?? toParent(walk, () => openOrCreate(walk, flags, mode));
+    return walk.startAt(dirFd) ?? toParent(walk, openOrCreate, { flags, mode });
   }
   return walkToEnd(walk, dirFd, (flags & O_NOFOLLOW) === 0, (inode) => {
     const makesFile = flags & TMPFILE_BIT && inode instanceof Directory;
@@ -109,7 +109,8 @@ export function checkDirect(inode: Inode, flags: number): Failure | undefined {
 }
 
 /** O_CREAT, at the last component. It follows even a link that leads nowhere yet. */
-function openOrCreate(walk: Walk, flags: number, mode: number): MayWait<number> {
+function openOrCreate(walk: Walk, how: { flags: number; mode: number }): MayWait<number> {
+  const { flags, mode } = how;
   if (walk.kind === "name" && walk.slash) return slashOnCreate(walk.name);
   const inode = walk.kind === "name" ? walk.entry() : walk.dotted();
   if (inode === undefined) return openNew(walk, flags, mode);
@@ -117,7 +118,7 @@ function openOrCreate(walk: Walk, flags: number, mode: number): MayWait<number> 
   if (flags & O_EXCL) return exists(walk.parent, walk.name);
   if (inode instanceof Directory) return isDirectory(inode);
   if (inode instanceof Symlink && (flags & O_NOFOLLOW) === 0) {
-    return walk.follow(inode) ?? toParent(walk, () => openOrCreate(walk, flags, mode));
+    return walk.follow(inode) ?? toParent(walk, openOrCreate, how);
   }
   return checkPlanted(walk.caller, walk.parent, inode) ?? openExisting(walk, inode, flags);
 }

@@ -53,7 +53,17 @@ export function readOpen(
   if (count < 0) return negative("count", count);
   if (channel) return readChannel(file, channel, count, position, wanted);
   if (!(inode instanceof RegularFile)) return isDirectory(inode);
-  if (!hasBindingLocks(inode)) return readRegular(file, count, position, wanted);
+  if (hasBindingLocks(inode)) return readWhenUnlocked(caller, file, count, position, wanted);
+  return readRegular(file, count, position, wanted);
+}
+
+function readWhenUnlocked(
+  caller: FsProcess,
+  file: OpenFile,
+  count: number,
+  position: number | undefined,
+  wanted: Wanted,
+): MayWait<Uint8Array> {
   const access = { exclusive: false, start: () => position ?? file.offset, length: count };
   return whenUnlocked(caller, file, access, () => readRegular(file, count, position, wanted));
 }

@@ -90,15 +90,24 @@ function checkMove(
   const isDirectory = moved instanceof Directory;
   const refusal = checkVictim(from, moved, isDirectory) ??
     (replaced ? checkVictim(to, replaced, isDirectory) : checkEntry(caller, to.parent)) ??
-    checkReparenting(from, to, moved) ??
-    checkUncovered(moved) ??
-    checkUncovered(replaced) ??
-    checkEmpty(replaced);
+    (isDirectory ? checkDirectoryMove(from, to, moved, replaced) : undefined);
   if (refusal || replaced) return refusal;
 
   const extraBytes = entryBytes(to) - (from.parent === to.parent ? entryBytes(from) : 0);
-  return checkLinkRoom(from, to, moved, undefined) ??
-    to.parent.mount.lacksRoom(caller.credentials.uid, 0, to.parent.growthFor(extraBytes));
+  return to.parent.mount.lacksRoom(caller.credentials.uid, 0, to.parent.growthFor(extraBytes));
+}
+
+function checkDirectoryMove(
+  from: Walk,
+  to: Walk,
+  moved: Directory,
+  replaced: Inode | undefined,
+): Failure | undefined {
+  return checkReparenting(from, to, moved) ??
+    checkUncovered(moved) ??
+    checkUncovered(replaced) ??
+    checkEmpty(replaced) ??
+    checkLinkRoom(from, to, moved, replaced);
 }
 
 function exchange(from: Walk, to: Walk, first: Inode, second: Inode): Failure | void {

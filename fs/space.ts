@@ -31,7 +31,13 @@ const PUNCH = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
 const OWN_MODES = [0, FALLOC_FL_KEEP_SIZE, PUNCH];
 /** The modes that Linux knows and tmpfs lacks. They are refused only once the file is judged. */
 const FOREIGN_MODES = [0x08, 0x10, 0x11, 0x20, 0x40, 0x41, 0x80];
+const DISK_SOURCE_MAX = 2 ** 28;
 
+const tooLargeForDisk = cause(
+  "EFBIG",
+  "too-large-to-read",
+  () => `a disk must read a source at once, and takes none of over ${DISK_SOURCE_MAX} bytes`,
+);
 const cannotResize = cause("EINVAL", "descriptor-mode", wrongMode);
 const unsupportedMode = cause(
   "ENOTSUP",
@@ -122,6 +128,7 @@ export function attach(caller: FsProcess, fd: number, source: FileSource): MayWa
     if (inode.size > 0 || caller.kernel.locks.isHeld(FILE_LOCK, inode.data.id)) {
       return badArgument("the file is not empty");
     }
+    if (inode.mount.disk && source.size > DISK_SOURCE_MAX) return tooLargeForDisk();
     const refusal = checkNewSize(caller, inode, source.size) ?? inode.lacksRoom(0, source.size);
     if (refusal) return refusal;
     const noteChange = inode.mount.disk?.writing(inode, 0, source.size);

@@ -13,8 +13,12 @@ export function sinceEpoch(bootTimeNs: bigint, stamp: Stamp): bigint {
   return typeof stamp === "bigint" ? stamp : bootTimeNs + BigInt(stamp);
 }
 
+export function asNumber(stamp: Stamp): number {
+  return typeof stamp === "number" ? stamp : Number(stamp);
+}
+
 function isAfter({ bootTimeNs }: Kernel, a: Stamp, b: Stamp): boolean {
-  if (typeof a === typeof b) return a > b;
+  if (typeof a === "number" && typeof b === "number") return a > b;
   return sinceEpoch(bootTimeNs, a) > sinceEpoch(bootTimeNs, b);
 }
 
@@ -23,7 +27,6 @@ export function isAccessStale(
   kernel: Kernel,
   { atime, mtime, ctime }: Readonly<Record<"atime" | "mtime" | "ctime", Stamp>>,
 ): boolean {
-  const dayAgo = Math.floor(kernel.nowNs) - DAY_NS;
-  return !isAfter(kernel, atime, mtime) || !isAfter(kernel, atime, ctime) ||
-    !isAfter(kernel, atime, dayAgo);
+  if (!isAfter(kernel, atime, mtime) || !isAfter(kernel, atime, ctime)) return true;
+  return !isAfter(kernel, atime, Math.floor(kernel.nowNs) - DAY_NS);
 }

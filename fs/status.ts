@@ -2,7 +2,7 @@
 import type { FileType } from "../kernel/base/dialect.ts";
 import { PERMISSION_BITS } from "./constants.ts";
 import { Directory, type Inode, Special } from "./inode.ts";
-import { sinceEpoch, type Stamp } from "./stamps.ts";
+import { asNumber, sinceEpoch, type Stamp } from "./stamps.ts";
 
 /**
  * What `stat` tells of a file. The times ending in `EpochNs` are exact dates, in nanoseconds since
@@ -90,9 +90,9 @@ class FileStatus implements Status {
     this.rdev = inode instanceof Special ? inode.device : 0;
     this.dev = mount.id;
     this.ino = inode.ino;
-    this.atimeNs = Number(inode.atime);
-    this.mtimeNs = Number(inode.mtime);
-    this.ctimeNs = Number(inode.ctime);
+    this.atimeNs = asNumber(inode.atime);
+    this.mtimeNs = asNumber(inode.mtime);
+    this.ctimeNs = asNumber(inode.ctime);
     this.#bootTimeNs = mount.kernel.bootTimeNs;
     this.#atime = inode.atime;
     this.#mtime = inode.mtime;

@@ -205,7 +205,10 @@ export class Walk implements Name {
       }
 
       if (kind === "name") {
-        const inode = directory.entries.find(path, start, end, key);
+        let inode = directory.known.find(path, start, end, key);
+        if (inode === undefined && directory.deferred) {
+          inode = directory.entries.find(path, start, end, key);
+        }
         if (!(inode instanceof Directory)) {
           return this.#detour(directory, path.slice(start, end), inode, path.slice(end));
         }

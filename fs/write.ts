@@ -194,7 +194,7 @@ function writePage(
   const { pageSize } = caller.kernel;
   const { blockSize } = inode.mount;
   let length = Math.min(bytes.length, pageSize - start % pageSize);
-  if (inode.lacksRoom(start, start + length)) {
+  if (inode.mount.isBounded && inode.lacksRoom(start, start + length)) {
     length = Math.min(length, blockSize - start % blockSize);
     const full = inode.lacksRoom(start, start + length);
     if (full) return full;

@@ -90,8 +90,8 @@ function recount(mount: Mount, inodes: ReadonlySet<Inode>): void {
   for (const inode of inodes) inode.nlink = inode === mount.root ? 1 : 0;
   for (const inode of inodes) if (inode instanceof Directory) recountDirectory(inode);
 
-  mount.usageByUser.clear();
-  mount.used.inodes = mount.used.blocks = mount.dataBlocks = 0;
+  for (const [uid, used] of mount.usageByUser) mount.charge(uid, -used.inodes, -used.blocks);
+  mount.dataBlocks = 0;
   for (const inode of inodes) {
     const isDirectory = inode instanceof Directory;
     mount.charge(inode.uid, 1, isDirectory ? 0 : inode.blocks);

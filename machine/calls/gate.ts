@@ -38,9 +38,14 @@ function enter(caller: Proc, call: Call, args: unknown[]): unknown {
   if (call.kind === undefined) caller.charge(caller.kernel.costs.callNs);
   const lacking = checkFamily(caller, call);
   if (lacking) return lacking;
-  for (const i of call.pathsAt) {
-    if (typeof args[i] === "number") return withPathsCopiedIn(caller, call, args);
+  const { pathsAt } = call;
+  for (let i = 0; i < pathsAt.length; i++) {
+    if (typeof args[pathsAt[i]] === "number") return withPathsCopiedIn(caller, call, args);
   }
+  // Naming the few arguments that most calls have is quicker than spreading them.
+  if (args.length === 1) return call.run(caller, args[0]);
+  if (args.length === 2) return call.run(caller, args[0], args[1]);
+  if (args.length === 3) return call.run(caller, args[0], args[1], args[2]);
   return call.run(caller, ...args);
 }
 

@@ -181,10 +181,8 @@ export function text(name: string): Param<string> {
   return {
     name,
     accept(value): string {
-      if (checkString(name, value).includes("\0")) {
-        throw wrongValue(name, value, "a string without NUL");
-      }
-      return value as string;
+      if (typeof value === "string" && !value.includes("\0")) return value;
+      throw wrongValue(name, checkString(name, value), "a string without NUL");
     },
     fromC: (value) => toCString(notPointer(value)),
     fromLog: same,

@@ -108,6 +108,7 @@ Deno.test("each store through a shared mapping is a version of its page", () => 
 Deno.test("an attached file that was removed comes back with its bytes", () => {
   const contents = contentsOfA(({ fs }) => {
     const fd = fs.open("a", O_RDWR | O_CREAT);
+    refuses(() => fs.attach(fd, { size: 2 ** 40, read() {} }), "EFBIG", "too-large-to-read");
     fs.attach(fd, { size: 9000, read: (_, into) => into.fill(115) });
     fs.pwrite(fd, "n", 4096);
     fs.sync();

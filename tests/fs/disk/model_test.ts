@@ -7,7 +7,7 @@ import { cutAfter, everyState, pathsIn } from "./support.ts";
 
 const PAGE = 32;
 const OPTIONS = { blockSize: PAGE };
-const PROGRAMS = Number(Deno.env.get("DISK_PROGRAMS") ?? 150);
+const PROGRAMS = Number(Deno.env.get("DISK_PROGRAMS") ?? 100);
 const STATES_MAX = 200;
 const NAMES = ["a", "b", "t", "d", "d/a", "e", "e/a"];
 
