@@ -1,4 +1,4 @@
-/** What reading, writing, seeking and resizing share. An ordinary file's bytes are in the page core. */
+/** What reading, writing, seeking and resizing share. A file's bytes are in the page core. */
 import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { OFFSET_LOCK } from "../kernel/sched/locks.ts";
 import { type MayWait, type Op, settle } from "../kernel/sched/op.ts";

@@ -1,4 +1,4 @@
-/** Taking names away: unlink and rmdir, and the checks that rename shares. Checks run in Linux's order. */
+/** unlink and rmdir, and the checks that rename shares. They run in Linux's order. */
 import { cause, Failure, type Result } from "../kernel/base/failure.ts";
 import { plural, quote } from "../kernel/base/text.ts";
 import type { MayWait } from "../kernel/sched/op.ts";

@@ -1,4 +1,4 @@
-/** Describing a machine. Building it boots a bare one, then has init make the calls that set it up. */
+/** Describing a machine. Building it boots a bare one, and has init's calls set it up. */
 import {
   checkBoolean,
   checkInteger,
@@ -69,7 +69,7 @@ export interface ProcessDescription<Maps extends string = never> {
 export interface MachineBuilder<Processes extends Declared = Record<never, never>> {
   /** Chooses the Unix. Default `"irix"`. */
   dialect(name: DialectName): MachineBuilder<Processes>;
-  /** Chooses the hardware: a description, what `readTopology` returned, or a name like `"origin2000:32"`. */
+  /** Chooses the hardware: a description, a `readTopology` result, or a name: `"origin2000:32"`. */
   topology(hardware: TopologyDescription | TopologyReading | string): MachineBuilder<Processes>;
   /** Changes some of the topology's costs. */
   costs(options: CostOptions): MachineBuilder<Processes>;

@@ -1,7 +1,7 @@
 /** All that one file may hold after a power cut. It keeps whatever it reads of the file. */
 import type { RegularFile } from "../inode.ts";
 import { firstDifference, type History, pageBytesOf, readPage, type Version } from "./history.ts";
-import type { Contents, FileState, Spelling } from "./outcomes.ts";
+import { type Contents, type FileState, Outcomes, type Spelling } from "./outcomes.ts";
 
 export class Candidate {
   readonly pageBytes: number;
@@ -15,6 +15,7 @@ export class Candidate {
   /** The pages that have changed or in which it has ended, ascending. */
   readonly #notable: number[];
   readonly #clean = new Map<number, Version[]>();
+  #alone: Outcomes | undefined;
 
   constructor(readonly file: RegularFile, readonly history: History | undefined) {
     const pageBytes = this.pageBytes = pageBytesOf(file);
@@ -28,6 +29,11 @@ export class Candidate {
     }
     const pages = new Set([...this.#tails.keys(), ...history?.pages.keys() ?? []]);
     this.#notable = [...pages].sort((a, b) => a - b);
+  }
+
+  /** What it may hold, apart from any other file. */
+  get alone(): Outcomes {
+    return this.#alone ??= new Outcomes([new Map([[this, 1n]])], 1);
   }
 
   /** Any size that it has had, or a whole number of pages between two of them. */
@@ -49,7 +55,7 @@ export class Candidate {
     return versions;
   }
 
-  /** The first page from `page` on that must be looked at. To tell it from a rival, all data must. */
+  /** The next page that must be looked at. To tell it from a rival, every page of data must. */
   nextNotablePage(page: number, hasRival: boolean): number {
     const notable = this.#notable;
     let low = 0;

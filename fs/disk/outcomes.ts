@@ -44,10 +44,10 @@ interface Point {
 /** Some ways to go on from a point, all of which lead to the same next one. */
 interface Branch {
   readonly next: Point;
-  readonly width: number;
-  spell(way: number, into: Spelling): void;
+  readonly width: bigint;
+  spell(way: bigint, into: Spelling): void;
   /** Which of the ways these contents take, or -1. */
-  find(contents: Contents): number;
+  find(contents: Contents): bigint;
 }
 
 interface Offer {
@@ -116,10 +116,10 @@ export class Outcomes {
         const each = this.#countFrom(branch.next)!;
         const way = index / each;
         if (way >= branch.width) {
-          index -= each * BigInt(branch.width);
+          index -= each * branch.width;
           continue;
         }
-        branch.spell(Number(way), spellings[point.place]);
+        branch.spell(way, spellings[point.place]);
         index %= each;
         point = branch.next;
         break;
@@ -137,8 +137,8 @@ export class Outcomes {
       const from = point;
       for (const branch of this.#branchesFrom(from)) {
         const way = branch.find(contents[from.place]);
-        index += this.#countFrom(branch.next)! * BigInt(way < 0 ? branch.width : way);
-        if (way < 0) continue;
+        index += this.#countFrom(branch.next)! * (way < 0n ? branch.width : way);
+        if (way < 0n) continue;
         point = branch.next;
         break;
       }
@@ -164,7 +164,7 @@ export class Outcomes {
       for (const { next, width } of this.#branchesFrom(point)) {
         const each = this.#countFrom(next);
         if (each === undefined) stack.push(next);
-        else count += each * BigInt(width);
+        else count += each * width;
       }
       if (stack.length === depth) this.#counts.set(keyOf(point), count);
     }
@@ -182,6 +182,9 @@ export class Outcomes {
     for (const [candidate, prefixes] of this.places[point.place]) {
       if (prefixes & point.prefixes) rivals.set(candidate, prefixes & point.prefixes);
     }
+    const isAlone = this.places.length === 1 && this.places[0].size === 1;
+    if (point.page === 0 && rivals.size === 1 && !isAlone) return [throughFile(point, rivals)];
+
     let notable = Infinity;
     for (const candidate of rivals.keys()) {
       notable = Math.min(notable, candidate.nextNotablePage(point.page, rivals.size > 1));
@@ -203,23 +206,34 @@ function pageBytesIn(rivals: Rivals): number {
   return candidate.pageBytes;
 }
 
+/** A file that has no rival is spelt at one step, whatever the shape and the prefixes. */
+function throughFile(point: Point, rivals: Rivals): Branch {
+  const [{ alone }] = rivals.keys();
+  return {
+    next: { ...point, place: point.place + 1 },
+    width: alone.count,
+    spell: (way, into) => Object.assign(into, alone.at(way).spellings[0]),
+    find: (contents) => alone.indexOf([contents]),
+  };
+}
+
 /** Up to the page `end` nothing is in doubt but whether the file stops between two pages. */
 function overStretch(point: Point, rivals: Rivals, end: number): Branch[] {
   const { place, page } = point;
   const pageBytes = pageBytesIn(rivals);
   const onward: Branch = {
     next: { ...point, page: end },
-    width: 1,
+    width: 1n,
     spell: () => {},
-    find: ({ size }) => size >= end * pageBytes ? 0 : -1,
+    find: ({ size }) => size >= end * pageBytes ? 0n : -1n,
   };
   const prefixes = prefixesWhere(rivals, (candidate) => candidate.mayHaveSize(page * pageBytes));
   if (prefixes === 0n) return [onward];
   return [onward, {
     next: { place: place + 1, page: 0, prefixes },
-    width: end - page,
-    spell: (way, into) => into.size = (end - 1 - way) * pageBytes,
-    find: ({ size }) => end - 1 - size / pageBytes,
+    width: BigInt(end - page),
+    spell: (way, into) => into.size = (end - 1 - Number(way)) * pageBytes,
+    find: ({ size }) => BigInt(end - 1 - size / pageBytes),
   }];
 }
 
@@ -244,15 +258,15 @@ function throughPage({ place, page }: Point, rivals: Rivals): Branch[] {
     );
     return [...offers.distinct(length, able)].map(([prefixes, versions]): Branch => ({
       next: stops ? { place: place + 1, page: 0, prefixes } : { place, page: page + 1, prefixes },
-      width: versions.length,
+      width: BigInt(versions.length),
       spell(way, into): void {
         into.size = size;
-        if (length > 0) into.pages.set(page, versions[way]);
+        if (length > 0) into.pages.set(page, versions[Number(way)]);
       },
-      find(contents): number {
-        if (Math.min(contents.size - start, pageBytes) !== length) return -1;
+      find(contents): bigint {
+        if (Math.min(contents.size - start, pageBytes) !== length) return -1n;
         const wanted = contents.versionOf(page);
-        return versions.findIndex((version) => firstDifference(version, wanted) >= length);
+        return BigInt(versions.findIndex((each) => firstDifference(each, wanted) >= length));
       },
     }));
   });

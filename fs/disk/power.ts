@@ -26,19 +26,19 @@ export interface CrashStates {
   at(index: bigint): CrashState;
 }
 
-/** How many of a file's stale pages `simpler` offers to mend one at a time. */
-const SINGLE_PAGES_MAX = 16;
+/** How many of a state's damaged files, and of each one's pages, `simpler` offers to mend. */
+const MENDS_MAX = 16;
 
 /** The same state with one more change, one whole file, one size or one page kept. */
 function* mended(states: DiskStates, { length, files }: DiskState): Generator<DiskState> {
   if (length < states.journal.length) yield { length: length + 1, files };
-  for (const [i, state] of files.entries()) {
+  const damaged = files.filter((state) => hasLost(states.candidate(state.file), state));
+  for (const [i, state] of damaged.slice(0, MENDS_MAX).entries()) {
     const candidate = states.candidate(state.file);
-    if (!hasLost(candidate, state)) continue;
-    const having = (better: FileState): DiskState => ({ length, files: files.with(i, better) });
+    const having = (better: FileState): DiskState => ({ length, files: damaged.with(i, better) });
     yield having(candidate.latest);
     yield having({ ...state, size: candidate.size });
-    for (const page of [...state.pages.keys()].slice(0, SINGLE_PAGES_MAX)) {
+    for (const page of [...state.pages.keys()].slice(0, MENDS_MAX)) {
       const pages = new Map(state.pages);
       pages.delete(page);
       yield having({ ...state, pages });

@@ -174,8 +174,7 @@ export class DiskStates {
       if (tally.links === 0) product /= tally.outcomes;
     };
     for (const file of this.#histories.keys()) {
-      const alone = new Outcomes([new Map([[this.candidate(file), 1n]])], 1);
-      tallies.set(file, { links: 0, outcomes: alone.count });
+      tallies.set(file, { links: 0, outcomes: this.candidate(file).alone.count });
       addLinks(file, file.nlink);
     }
 

@@ -60,7 +60,7 @@ export interface Dialect {
   readonly stickyFilesNeedRoot: boolean;
   /** Whoever may write a file may remove it from a sticky directory. */
   readonly stickyAllowsWriters: boolean;
-  /** When chown drops set-ID bits: both unless root calls, or for anyone but never on directories. */
+  /** When chown drops set-ID bits: both unless root calls, or always, but not on directories. */
   readonly chownClears: "unless-root" | "except-directories";
   /** The default of the `restricted_chown` tunable. */
   readonly restrictedChown: boolean;

@@ -1,4 +1,4 @@
-/** A table of fixed-width integer rows in one typed array. A row is named by its first word's index. */
+/** A table of fixed-width integer rows in one typed array. A row's name is its first index. */
 import { newWords } from "./slab.ts";
 
 /** Keeps every index a small integer, which V8 handles without boxing. */

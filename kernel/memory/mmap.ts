@@ -25,7 +25,7 @@ const MAP_TYPE = 0xf;
 const MAP_SHARED_VALIDATE = 3;
 /** Cancels MAP_POPULATE. */
 const MAP_NONBLOCK = 0x10000;
-/** MAP_32BIT, MAP_ABOVE4G, MAP_GROWSDOWN and MAP_HUGETLB: Linux acts on them, and kernlet cannot. */
+/** MAP_32BIT, MAP_ABOVE4G, MAP_GROWSDOWN and MAP_HUGETLB: Linux acts on them; kernlet cannot. */
 const UNIMPLEMENTED = 0x40 | 0x80 | 0x100 | 0x40000;
 /** All that MAP_SHARED_VALIDATE lets through on tmpfs. */
 const VALID = 0x7c07f9f3;

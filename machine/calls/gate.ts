@@ -107,7 +107,8 @@ export function perform(caller: Proc, call: Call, args: unknown[]): unknown {
   if (system.inCall || kernel.actor !== kernel.script) {
     if (call.kind === "inspection") return enter(caller, call, args);
     throw new TypeError(
-      `Cannot call ${call.name}: a driver or policy runs inside the kernel, and may make no system call`,
+      `Cannot call ${call.name}: a driver or policy runs inside the kernel, ` +
+        "and may make no system call",
     );
   }
   system.inCall = true;

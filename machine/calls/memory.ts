@@ -117,7 +117,7 @@ export interface MemoryCalls {
   rawIn(address: Address, data: string | Uint8Array): void;
   /** Raw I/O straight from memory. Returns what the device received. */
   rawOut(address: Address, length: number): Uint8Array;
-  /** Writes a range's anonymous pages to swap, and returns how many went. An access brings one back. */
+  /** Swaps a range's anonymous pages out, and returns how many went. An access brings one back. */
   swapOut(address: Address, length: number): number;
   /** Injects a hardware error into the frame at `address`, which then cannot migrate. */
   markBad(address: Address): void;

@@ -58,15 +58,18 @@ const OLD_NAMES = { S_IREAD: files.S_IRUSR, S_IWRITE: files.S_IWUSR, S_IEXEC: fi
 /** Logs may name these, though all that kernlet does is refuse them. */
 const REFUSED = { FALLOC_FL_COLLAPSE_RANGE: 0x08, FALLOC_FL_ZERO_RANGE: 0x10 };
 
-const PREFIXES =
-  /^(S|O|SEEK|AT|RENAME|F|FD|LOCK|XATTR|FALLOC|IN|PROT|MAP|MADV|PR|RLIM|RLIMIT|MPOL|TOPOLOGY|RQMODE|MEM)_/;
+// deno-fmt-ignore
+const PREFIXES = [
+  "S", "O", "SEEK", "AT", "RENAME", "F", "FD", "LOCK", "XATTR", "FALLOC", "IN", "PROT", "MAP",
+  "MADV", "PR", "RLIM", "RLIMIT", "MPOL", "TOPOLOGY", "RQMODE", "MEM",
+];
 
 export const CONSTANTS: ReadonlyMap<string, number> = new Map(
   [mman, files, fileFlags, numa, share, OLD_NAMES, REFUSED].flatMap((module) =>
     Object.entries(module)
   )
     .filter((entry): entry is [string, number] =>
-      PREFIXES.test(entry[0]) || /_OK$|^WNOHANG$/.test(entry[0])
+      PREFIXES.includes(entry[0].split("_")[0]) || /_OK$|^WNOHANG$/.test(entry[0])
     ),
 );
 

@@ -24,7 +24,7 @@ function* copyIn(caller: Proc, from: number, length: number): Op<Failure | DataV
   return (yield* copy(caller, from, bytes, false)) ?? new DataView(bytes.buffer);
 }
 
-/** Linux's access_ok, which refuses a range that leaves the user segment, however little is used. */
+/** Linux's access_ok refuses a range that leaves the user segment, however little is used. */
 function checkUserRange({ kernel }: Proc, buffer: number, count: number): Failure | undefined {
   if (buffer + count <= kernel.dialect.userTop) return undefined;
   return badAddress(buffer, "the buffer reaches past the user segment");
@@ -98,7 +98,7 @@ function* initWordAt(caller: Proc, at: number): Op<Failure | void> {
   }
 }
 
-/** Stands for a call whose arguments its own row cannot take, so that it still enters the kernel. */
+/** Stands for a call whose row cannot take its arguments, so that it still enters the kernel. */
 function refused(_caller: Proc, name: string, code: ErrorCode): Failure {
   const reason = code === "EFAULT" ? "bad-address" : "bad-argument";
   return new Failure(code, reason, () => `${name} cannot take those arguments`);

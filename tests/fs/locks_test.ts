@@ -76,7 +76,7 @@ Deno.test("the wait that would close a circle of processes is EDEADLK", () => {
   assertEquals(first.resume(), 0);
 });
 
-Deno.test("open files' locks are not checked for deadlock, and the run says who waits", async () => {
+Deno.test("OFD locks are not checked for deadlock, and the run says who waits", async () => {
   const { machine, a, b } = boot();
   [a, b].forEach((process, i) => {
     process.fs.fcntl(FD, c.F_OFD_SETLK, byte(i));

@@ -250,7 +250,7 @@ Deno.test("an inotify queue can be waited on, read as C does, and overflowed", (
   ]);
 });
 
-Deno.test("deferred entries come at first use, unseen, and give way to those that are there", () => {
+Deno.test("deferred entries come at first use, unseen, and yield to those that are there", () => {
   const { machine, init, fs } = boot();
   const listed: string[] = [];
   const owner = { uid: 5, gid: 5 };
@@ -279,7 +279,7 @@ Deno.test("deferred entries come at first use, unseen, and give way to those tha
   machine.audit();
 });
 
-Deno.test("a call asks about a mishap at each of its sites, and changes nothing if one strikes", () => {
+Deno.test("a call asks for a mishap at each site, and changes nothing if one strikes", () => {
   const calls: [Site[], (fs: k.FsCalls) => unknown][] = [
     [["descriptor", "create"], (fs) => fs.open("/m/new", c.O_CREAT)],
     [["descriptor", "create"], (fs) => fs.open("/m", c.O_TMPFILE | c.O_RDWR)],

@@ -166,7 +166,7 @@ Deno.test("a mount point, and a disk made read-only, are durable", () => {
   assertEquals([mounting.states.count, freezing.states.count], [1n, 1n]);
 });
 
-Deno.test("a cut takes a running program from its process, and refuses while a file is open", () => {
+Deno.test("a cut takes a program from its process, and is refused if a file is open", () => {
   const { machine, fs } = cutAfter(({ fs }) => fs.writeFile("run", "n", 0o755));
   const last = () => {
     const states = crashStates(procOf(machine.init).vfs);
