@@ -34,7 +34,8 @@ export function keyOf(hash: number, length: number, ascii: boolean): number {
 
 export function nameOf(name: string): Name {
   const nameBytes = byteLength(name);
-  let hash = 0, ascii = true;
+  let hash = 0;
+  let ascii = true;
   for (let i = 0; i < name.length; i++) {
     hash = hashStep(hash, name.charCodeAt(i));
     ascii &&= name.charCodeAt(i) < 0x80;
@@ -85,10 +86,12 @@ export class Names<Value> {
 
   /** Removes a name that is there. Later entries close the gap, so that no probe ends early. */
   delete({ name, key }: Name): void {
-    const slots = this.#slots, mask = this.#mask;
+    const slots = this.#slots;
+    const mask = this.#mask;
     let gap = this.#probe(name, 0, name.length, key) / WIDTH | 0;
     for (let next = gap + 1 & mask; slots[next * WIDTH] !== 0; next = next + 1 & mask) {
-      const at = next * WIDTH, held = slots[at] as number;
+      const at = next * WIDTH;
+      const held = slots[at] as number;
       if ((next - homeOf(held, mask) & mask) < (next - gap & mask)) continue;
       this.#fill(gap * WIDTH, held, slots[at + 1], slots[at + 2]);
       gap = next;
@@ -118,9 +121,11 @@ export class Names<Value> {
 
   /** Where the name is, or the vacant slot where it would go. */
   #probe(path: string, start: number, end: number, key: number): number {
-    const slots = this.#slots, mask = this.#mask;
+    const slots = this.#slots;
+    const mask = this.#mask;
     for (let slot = homeOf(key, mask);; slot = slot + 1 & mask) {
-      const at = slot * WIDTH, held = slots[at] as number;
+      const at = slot * WIDTH;
+      const held = slots[at] as number;
       if (held === 0) return at;
       if (held === key && (key < LOSSY || spells(slots[at + 1] as string, path, start, end))) {
         return at;
@@ -136,7 +141,8 @@ export class Names<Value> {
   }
 
   #resize(mask: number): void {
-    const former = this.#slots, slots = this.#slots = vacant(mask + 1);
+    const former = this.#slots;
+    const slots = this.#slots = vacant(mask + 1);
     this.#mask = mask;
     for (let at = 0; at < former.length; at += WIDTH) {
       const key = former[at] as number;

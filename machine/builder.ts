@@ -261,8 +261,8 @@ function mountAll({ fs }: Process, mounts: readonly MountPlan[]): void {
 }
 
 function startProcess(init: Process, name: string, description: unknown): Proc {
-  const field = `process(${quote(name)})`,
-    id = (at: string, value: unknown): number => checkInteger(at, value, 0, ID_MAX);
+  const field = `process(${quote(name)})`;
+  const id = (at: string, value: unknown): number => checkInteger(at, value, 0, ID_MAX);
   const { uid = 0, gid = uid, groups, cpu, umask, maps = {} } = checkObject(field, description, [
     "uid",
     "gid",
@@ -271,8 +271,10 @@ function startProcess(init: Process, name: string, description: unknown): Proc {
     "umask",
     "maps",
   ]);
-  const child = init.fork(), proc = procOf(child);
-  const user = id(`${field}.uid`, uid), group = id(`${field}.gid`, gid);
+  const child = init.fork();
+  const proc = procOf(child);
+  const user = id(`${field}.uid`, uid);
+  const group = id(`${field}.gid`, gid);
   if (cpu !== undefined) {
     forField(`${field}.cpu`, () => child.runOn(checkInteger(`${field}.cpu`, cpu, 0, ID_MAX)));
   }

@@ -71,7 +71,8 @@ export function viewMachine({ kernel, vfs }: System): string {
 }
 
 function regionRow({ kernel, space, maps }: Proc, region: Region): string[] {
-  const { first, end, protection, shared, file } = region, start = first * kernel.pageSize;
+  const { first, end, protection, shared, file } = region;
+  const start = first * kernel.pageSize;
   const byNode = new Map<number, number>();
   for (const page of space.presentPages(first, end)) {
     const node = kernel.nodeIdOf(space.frameAt(page));

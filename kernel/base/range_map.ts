@@ -63,7 +63,8 @@ export class RangeMap<T extends Range> {
   }
 
   remove(range: T): void {
-    const index = this.#runIndex(range.first), run = this.#runs[index];
+    const index = this.#runIndex(range.first);
+    const run = this.#runs[index];
     run.splice(run.indexOf(range), 1);
     if (run.length === 0) this.#runs.splice(index, 1);
     this.#recent = undefined;

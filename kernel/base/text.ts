@@ -73,9 +73,11 @@ export function compareBytes(a: string, b: string): number {
   let at = 0;
   while (at < shared && a.charCodeAt(at) === b.charCodeAt(at)) at++;
   if (at === shared) return a.length - b.length;
-  const x = a.charCodeAt(at), y = b.charCodeAt(at);
+  const x = a.charCodeAt(at);
+  const y = b.charCodeAt(at);
   if (x < 0xd800 && y < 0xd800) return x - y;
-  const left = encode(a), right = encode(b);
+  const left = encode(a);
+  const right = encode(b);
   const differs = left.findIndex((byte, i) => byte !== right[i]);
   return differs < 0 ? left.length - right.length : left[differs] - (right[differs] ?? -1);
 }

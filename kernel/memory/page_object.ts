@@ -94,7 +94,8 @@ export class PageObject {
 
   /** Makes the page at `index`, which must be absent. `page` is its address, if it has one. */
   populate(caller: Process, index: number, region?: Region, page = index): Result<number> {
-    const { kernel } = this, start = index * kernel.pageSize;
+    const { kernel } = this;
+    const start = index * kernel.pageSize;
     let bytes: Uint8Array | undefined;
     if (start < this.#sourceEnd) {
       bytes = new Uint8Array(Math.min(kernel.pageSize, this.#sourceEnd - start));
@@ -117,8 +118,11 @@ export class PageObject {
     // Without resident pages there is no need to go a page at a time.
     const stride = this.slots === undefined ? Infinity : pageSize;
     for (let done = 0; done < into.length;) {
-      const at = position + done, index = this.kernel.pageOf(at), offset = at - index * pageSize;
-      const length = Math.min(stride - offset, into.length - done), frame = this.frameAt(index);
+      const at = position + done;
+      const index = this.kernel.pageOf(at);
+      const offset = at - index * pageSize;
+      const length = Math.min(stride - offset, into.length - done);
+      const frame = this.frameAt(index);
       const part = length === into.length ? into : into.subarray(done, done + length);
       if (frame !== NO_FRAME) contents.read(frame, offset, part);
       else {
@@ -132,7 +136,8 @@ export class PageObject {
 
   /** Writes within one page. It waits for no migration: that sees the change, and gives up. */
   write(caller: Process, position: number, bytes: Uint8Array): Failure | undefined {
-    const { kernel } = this, index = kernel.pageOf(position);
+    const { kernel } = this;
+    const index = kernel.pageOf(position);
     const frame = this.frameAt(index) || this.populate(caller, index);
     if (frame instanceof Failure) return frame;
     if (position > this.size) this.#zeroTail();
@@ -144,7 +149,8 @@ export class PageObject {
 
   /** Sets the size. Pages past it leave every mapping, private copies too. Needs the FILE_LOCK. */
   *truncate(size: number): Op<void> {
-    const { kernel } = this, kept = kernel.pageAfter(size);
+    const { kernel } = this;
+    const kept = kernel.pageAfter(size);
     for (const [space, first, end] of this.#mappingsFrom(kept)) {
       yield* awaitReverseMaps(space, first, end);
     }
@@ -227,7 +233,8 @@ export class PageObject {
    * will fault, since a page that the file has grown into needs more blocks.
    */
   #zeroTail(): void {
-    const { kernel } = this, offset = this.size % kernel.pageSize;
+    const { kernel } = this;
+    const offset = this.size % kernel.pageSize;
     const frame = offset === 0 ? NO_FRAME : this.frameAt(kernel.pageOf(this.size));
     if (frame === NO_FRAME) return;
     kernel.contents.zeroFrom(frame, offset);

@@ -63,7 +63,8 @@ function* withPathsCopiedIn(caller: Proc, call: Call, args: unknown[]): Op<unkno
 
 /** Sees a started call through its sleeps. */
 function* complete(caller: Proc, started: unknown): Op<unknown> {
-  const { kernel, actors } = caller, { actor } = kernel;
+  const { kernel, actors } = caller;
+  const { actor } = kernel;
   actors.push(actor);
   kernel.opsInFlight++;
   try {

@@ -199,13 +199,13 @@ function toMemory(
   return (caller, address, bytes) => transfer(caller, address, bytes, true);
 }
 
-const range = [address, length] as const,
-  shortRange = [address, integer("length", 0, 2 ** 28)] as const;
+const range = [address, length] as const;
+const shortRange = [address, integer("length", 0, 2 ** 28)] as const;
 const protection = bits("protection", /^PROT_/);
 const use = plain("use", (field, value) => checkOneOf<PageUse>(field, value, ["dma", "fetchop"]));
-const own = { kind: "access" } as const,
-  look = { kind: "inspection" } as const,
-  irix = { family: "share-groups" } as const;
+const own = { kind: "access" } as const;
+const look = { kind: "inspection" } as const;
+const irix = { family: "share-groups" } as const;
 
 export const MEMORY_CALLS: Table<MemoryCalls> = {
   mmap: call("mmap", [

@@ -196,8 +196,10 @@ export async function replayLog(
   onMismatch: (mismatch: Mismatch) => void,
   onStray: (key: string, lineNumber: number) => void,
 ): Promise<number> {
-  const session = new LogSession(), strays = new Set<string>();
-  let passed = 0, astray = false;
+  const session = new LogSession();
+  const strays = new Set<string>();
+  let passed = 0;
+  let astray = false;
   for await (const [text, lineNumber] of lines) {
     if (text.trim() === "") continue;
     try {
@@ -213,8 +215,8 @@ export async function replayLog(
         astray = false;
       }
       if (astray) continue;
-      const answer = session.run(line),
-        checked = !isHeader(line) && ("ret" in line || "errno" in line);
+      const answer = session.run(line);
+      const checked = !isHeader(line) && ("ret" in line || "errno" in line);
       const right = "errno" in line
         ? "errno" in answer && answer.errno === line.errno
         : "ret" in answer && agrees(line.ret, answer.ret);
