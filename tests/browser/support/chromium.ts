@@ -1,4 +1,5 @@
-// Drives headless Chromium over its DevTools protocol. CHROMIUM names the program, if it is not on PATH.
+// Drives headless Chromium over its DevTools protocol.
+// CHROMIUM names the program, if it is not on PATH.
 import { existsSync } from "node:fs";
 import { delimiter } from "node:path";
 import process from "node:process";
@@ -46,6 +47,9 @@ export interface Screen {
   dark?: boolean;
 }
 
+const KEY_CODES = { Tab: 9, Enter: 13, End: 35, Home: 36, ArrowLeft: 37, ArrowRight: 39, a: 65 };
+const CONTROL = 2;
+
 /** One tab. */
 export class Page {
   /** Every URL that it has asked for since `open`, and every error that it has logged. */
@@ -77,8 +81,7 @@ export class Page {
     return result as T;
   }
 
-  async open(url: string, { width = 1280, height = 800, dark = false }: Screen = {}) {
-    for (const domain of ["Page", "Runtime", "Network", "Log"]) await this.send(`${domain}.enable`);
+  async emulate({ width = 1280, height = 800, dark = false }: Screen) {
     await this.send("Emulation.setDeviceMetricsOverride", {
       width,
       height,
@@ -88,6 +91,11 @@ export class Page {
     await this.send("Emulation.setEmulatedMedia", {
       features: [{ name: "prefers-color-scheme", value: dark ? "dark" : "light" }],
     });
+  }
+
+  async open(url: string, screen: Screen = {}) {
+    for (const domain of ["Page", "Runtime", "Network", "Log"]) await this.send(`${domain}.enable`);
+    await this.emulate(screen);
     this.requests = [];
     this.errors = [];
     await Promise.all([
@@ -103,6 +111,23 @@ export class Page {
     >("Runtime.evaluate", { expression, awaitPromise: true, returnByValue: true });
     if (exceptionDetails) throw new Error(`The page threw ${result.description}`);
     return result.value;
+  }
+
+  /** Waits until an expression in the page is true. */
+  async until(expression: string) {
+    const deadline = Date.now() + PATIENCE_MS;
+    while (!await this.evaluate(`Boolean(${expression})`)) {
+      if (Date.now() > deadline) throw new Error(`The page never had ${expression}`);
+      await new Promise((resolve) => setTimeout(resolve, 25));
+    }
+  }
+
+  /** Presses a key as a user would. */
+  async press(key: keyof typeof KEY_CODES, { control = false } = {}) {
+    const event = { key, windowsVirtualKeyCode: KEY_CODES[key], modifiers: control ? CONTROL : 0 };
+    const text = key === "Enter" && !control ? "\r" : undefined;
+    await this.send("Input.dispatchKeyEvent", { type: "keyDown", ...event, text });
+    await this.send("Input.dispatchKeyEvent", { type: "keyUp", ...event });
   }
 
   /** A PNG of the page from its top: all of it, or `height` pixels. */
