@@ -39,6 +39,7 @@ Deno.test("a directory that has changed owners is refunded to those who paid", (
 Deno.test("a file's blocks and frames come back when it is cut or removed", () => {
   const machine = Machine.builder().dialect("linux").mount("/m", { size: 8192 }).build();
   const { fs } = machine.init;
+  const before = fs.statfs("/m").blocksUsed;
   for (const free of [() => fs.truncate("/m/f", 0), () => fs.unlink("/m/f")]) {
     const fd = fs.open("/m/f", O_RDWR | O_CREAT);
     fs.fallocate(fd, 0, 0, 8192);
@@ -46,7 +47,7 @@ Deno.test("a file's blocks and frames come back when it is cut or removed", () =
     fs.close(fd);
     free();
     machine.audit();
-    assertEquals(machine.nodeStatistics()[0].usedPages, 0);
+    assertEquals([machine.nodeStatistics()[0].usedPages, fs.statfs("/m").blocksUsed], [0, before]);
   }
   fs.writeFile("/m/g", "x".repeat(8192));
 });

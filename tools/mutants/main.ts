@@ -14,7 +14,7 @@ const CONFIG = relative(ROOT, Deno.env.get("KERNLET_CONFIG") ?? join(ROOT, "deno
 
 /** The quick tests come first, since they kill the most. */
 const STAGES = [
-  ["tests/kernel/races_test.ts", "tests/kernel/holding_test.ts", "tests/kernel/refunds_test.ts"],
+  ["races", "holding", "refunds", "staged"].map((name) => `tests/kernel/${name}_test.ts`),
   ["tests/kernel/scheduler_test.ts", "tests/numa/migration_test.ts", "tests/machine/k1/"],
   ["tests/kernel/", "tests/fs/", "tests/numa/", "tests/machine/"],
 ];
