@@ -1,44 +1,71 @@
-// A tour in one screen: a refusal with its reason, an inherited group, and a migration.
-import { Machine, SyscallError } from "kernlet";
-import { makedev, S_IFBLK, S_IFIFO } from "kernlet/fs";
+// A tour: a real bug in ordinary code, its fix, and then the kernel beneath.
+import "kernlet/register";
+import { readFileSync } from "node:fs";
+import { rename, writeFile } from "node:fs/promises";
+import { type Exploration, explore, Machine, SyscallError } from "kernlet";
+import { makedev, S_IFBLK } from "kernlet/fs";
 import { origin2000 } from "kernlet/numa";
+import { intercept } from "kernlet/testing";
+
+async function save(path: string, text: string, flush: boolean): Promise<void> {
+  await writeFile(`${path}.tmp`, text, { flush });
+  await rename(`${path}.tmp`, path);
+}
+
+function crashTest(flush: boolean): Promise<Exploration<void>> {
+  return explore(async (schedule) => {
+    const machine = Machine.builder()
+      .dialect("linux")
+      .mount("/data", { disk: true })
+      .build();
+    using _ = intercept(machine.init, { under: "/data" });
+    machine.init.fs.writeFile("/data/config.json", "{}");
+    machine.init.fs.sync();
+
+    machine.init.spawn("save", () => save("/data/config.json", `{"port":80}`, flush));
+    await machine.run(schedule);
+    JSON.parse(readFileSync("/data/config.json", "utf8"));
+  }, { inject: ["power-cut"] });
+}
+
+console.log("1. A function saves config.json: it writes a copy, and renames that into place.");
+console.log("   kernlet runs it unchanged, and cuts the power at every call.\n");
+const { failure } = await crashTest(false);
+console.log(`${failure?.timeline}\nSo after the restart, the file is not JSON.`);
+
+const fixed = await crashTest(true);
+const verdict = fixed.finished && !fixed.failure ? "pass" : "do not all pass";
+console.log(
+  `\n2. With { flush: true } the copy is synced first. All ${fixed.schedules} runs ${verdict}.`,
+);
 
 const machine = Machine.builder()
   .dialect("irix")
   .topology(origin2000({ cpus: 8 }))
-  .mount("/project", { bsdGroups: true })
-  .process("solver", { uid: 1000, gid: 100, cpu: 0, maps: { grid: { size: "256KiB" } } })
+  .mount("/dev")
+  .process("solver", { uid: 1000, maps: { grid: { size: "128KiB" } } })
   .build();
-console.log(machine);
+const { fs, memory, numa, maps } = machine.process("solver");
 
-const root = machine.init;
-const solver = machine.process("solver");
-root.fs.mkdir("/dev", 0o755);
-root.fs.chown("/project", 1000, 50);
-
-console.log("\nThe solver tries to make a disk device:");
+console.log("\n3. Beneath is a whole kernel, which says why it refuses. Here it is IRIX:\n");
 try {
-  solver.fs.mknod("/dev/sda", S_IFBLK | 0o660, makedev(8, 0));
+  fs.mknod("/dev/sda", S_IFBLK | 0o660, makedev(8, 0));
 } catch (error) {
   if (!(error instanceof SyscallError)) throw error;
   console.log(error.message);
 }
 
-solver.fs.mknod("/project/results", S_IFIFO | 0o666);
-const { gid } = solver.fs.stat("/project/results");
-console.log(
-  `\nIts own group is ${solver.getegid()}, but its FIFO in /project inherits group ${gid}.`,
-);
+console.log("\n4. Its pages live on NUMA nodes, and can move, unless they are pinned (*):\n");
+const { start, length } = maps.grid;
+memory.touch(start, length);
+memory.mpin(start, 1);
+const mld = numa.mldCreate();
+const set = numa.mldsetCreate([mld]);
+numa.mldsetPlace(set, { nodes: [3] });
 
-const { start, length } = solver.maps.grid;
-solver.memory.touch(start, 12 * machine.pageSize);
-solver.memory.mpin(start + 5 * machine.pageSize, 1);
-console.log("\nIts grid, each page shown as its node (* is pinned, . is not faulted in):");
-console.log(solver.memory.pageMap(start, length));
+console.log("before", memory.pageMap(start, length));
+const report = numa.migrRangeMigrate(start, length, mld);
+console.log("after ", memory.pageMap(start, length));
+console.log(report);
 
-const mld = solver.numa.mldCreate(0, length);
-solver.numa.mldsetPlace(solver.numa.mldsetCreate([mld]), { nodes: [3] });
-console.log(solver.numa.migrRangeMigrate(start, length, mld));
-console.log(solver.memory.pageMap(start, length));
-
-machine.audit();
+console.log("\nThe tutorials in examples/ go on from here.");

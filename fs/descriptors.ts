@@ -1,5 +1,6 @@
 /** The table of descriptors, which name open files. */
 import { badArgument, cause, Failure, type Result } from "../kernel/base/failure.ts";
+import type { Site } from "../kernel/sched/mishaps.ts";
 import { O_CLOEXEC, O_PATH } from "./constants.ts";
 import { checkFlags } from "./lookup.ts";
 import type { OpenFile } from "./open_file.ts";
@@ -106,15 +107,19 @@ export function close(caller: FsProcess, fd: number): Failure | void {
 }
 
 /** The descriptor that a call is about to take: the lowest free one from `least`. */
-export function claimDescriptor({ descriptors, kernel }: FsProcess, least = 0): Result<number> {
+export function claimDescriptor(
+  { descriptors, kernel }: FsProcess,
+  least = 0,
+  site: Site = "descriptor",
+): Result<number> {
   const fd = descriptors.nextFree(least);
-  return fd instanceof Failure ? fd : kernel.mishaps?.at("descriptor") ?? fd;
+  return fd instanceof Failure ? fd : kernel.mishaps?.at(site) ?? fd;
 }
 
 export function dup(caller: FsProcess, fd: number, least = 0, closeOnExec = false): Result<number> {
   const file = caller.descriptors.get(fd);
   if (file instanceof Failure) return file;
-  const free = claimDescriptor(caller, least);
+  const free = claimDescriptor(caller, least, "duplicate");
   if (free instanceof Failure) return free;
   file.retain();
   return caller.descriptors.install(file, closeOnExec, free);

@@ -3,7 +3,7 @@ import { cause, Failure } from "../kernel/base/failure.ts";
 import type { MayWait } from "../kernel/sched/op.ts";
 import { failSync } from "./disk/power.ts";
 import { withFile, withOpenInode } from "./holding.ts";
-import { type Inode, Special, typeName } from "./inode.ts";
+import { type Inode, RegularFile, Special, typeName } from "./inode.ts";
 import type { FsProcess } from "./vfs.ts";
 
 const notSyncable = cause(
@@ -11,6 +11,12 @@ const notSyncable = cause(
   "not-syncable",
   (inode: Inode) => `${typeName(inode.type)} has nothing to sync`,
 );
+
+/** Only a disk knows what is unsynced. Elsewhere, any file that has blocks may be. */
+function mayBeDirty(inode: Inode): boolean {
+  if (!(inode instanceof RegularFile)) return false;
+  return inode.mount.disk?.histories.has(inode) ?? inode.blocks > 0;
+}
 
 function syncFile(caller: FsProcess, fd: number, attributesToo: boolean): MayWait<void> {
   const target = caller.descriptors.opened(fd);
@@ -21,7 +27,7 @@ function syncFile(caller: FsProcess, fd: number, attributesToo: boolean): MayWai
   return withFile(caller, fd, (file) => {
     const { inode } = file;
     if (inode instanceof Special) return notSyncable(inode);
-    const mishap = caller.kernel.mishaps?.at("sync");
+    const mishap = caller.kernel.mishaps?.at(mayBeDirty(inode) ? "sync" : "flush");
     if (mishap) failSync(file);
     else inode.mount.disk?.sync(inode, attributesToo);
     return mishap;

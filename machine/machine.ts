@@ -1,5 +1,5 @@
 /** A machine as users hold it. */
-import { checkFunction, checkInteger, checkOneOf, show, wrongValue } from "../kernel/base/check.ts";
+import { checkFunction, checkInteger, checkOneOf, show } from "../kernel/base/check.ts";
 import type { DialectName } from "../kernel/base/dialect.ts";
 import { EVENT_TYPES, type MachineEvent } from "../kernel/base/events.ts";
 import { giveView } from "../kernel/base/view.ts";
@@ -42,7 +42,7 @@ export interface Machine<Processes extends Declared = Record<never, never>> {
    * that it may hold: number `state` of them, where 0 loses nothing, or by default the one that
    * loses most. Processes stay, without their descriptors, locks and mapped files.
    */
-  cutPower(state?: number | bigint): PowerCut;
+  cutPower(state?: number): PowerCut;
   /** Calls `listener` with each event of one type. Returns the function that stops that. */
   on<Type extends MachineEvent["type"]>(
     type: Type,
@@ -128,21 +128,18 @@ class BuiltMachine {
     return runTasks(this.#system, options);
   }
 
-  cutPower(state?: number | bigint): PowerCut {
-    if (this.#system.scheduler.running) {
-      throw new TypeError(
-        `Cannot cut the power while tasks run: use explore's inject: ["power-cut"]`,
-      );
+  cutPower(state?: number): PowerCut {
+    const { scheduler, reduced } = this.#system;
+    if (scheduler.running || reduced) {
+      const when = reduced ? "by hand in a reduced search" : "while tasks run";
+      throw new TypeError(`Cannot cut the power ${when}: use explore's inject: ["power-cut"]`);
     }
-    const wanted = typeof state === "bigint"
-      ? state
-      : BigInt(checkInteger("the state", state ?? 0));
-    return cutPower(this.#system, (states) => {
-      if (wanted < 0n || wanted >= states) {
-        throw wrongValue("the state", state, `one from 0 to ${states - 1n}`);
-      }
-      return state === undefined ? states - 1n : wanted;
-    }).cut;
+    const choose = (states: bigint): bigint => {
+      if (state === undefined) return states - 1n;
+      const last = Math.min(Number(states - 1n), Number.MAX_SAFE_INTEGER);
+      return BigInt(checkInteger("the state", state, 0, last));
+    };
+    return cutPower(this.#system, choose).cut;
   }
 
   on(type: MachineEvent["type"], listener: (event: MachineEvent) => void): () => void {

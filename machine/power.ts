@@ -6,10 +6,8 @@ import type { Proc, System } from "./system.ts";
 
 /** What a power cut did to the changes that had not been synced. */
 export interface PowerCut {
-  /** How many states the disks could have been left in. */
-  readonly states: bigint;
-  /** Which of them they were left in. The first loses nothing, and the last the most. */
-  readonly state: bigint;
+  /** How many states the disks could have been left in. Past 2^53 it is inexact. */
+  readonly states: number;
   /** The changes that reached the disk. */
   readonly kept: readonly string[];
   /** Those that did not. */
@@ -37,13 +35,13 @@ export function describeCut({ kept, lost, rules }: PowerCut): string {
 const viewed = withView<PowerCut>(describeCut);
 
 /**
- * No call may be in flight. `choose` picks one of so many states. Also returns the states that lose
- * one thing fewer.
+ * No call may be in flight. `choose` picks one of so many states. Also returns that one, and those that
+ * lose one thing fewer.
  */
 export function cutPower(
   system: System,
   choose: (states: bigint) => bigint,
-): { cut: PowerCut; simpler(): bigint[] } {
+): { cut: PowerCut; state: bigint; simpler(): bigint[] } {
   if (system.kernel.opsInFlight > 0) {
     throw new TypeError("Cannot cut the power: a call is paused or waiting; let it return first");
   }
@@ -55,7 +53,8 @@ export function cutPower(
   for (const process of system.kernel.processes.values()) restart(process as Proc);
   chosen.apply();
   return {
-    cut: viewed({ states: states.count, state, kept, lost, rules }),
+    cut: viewed({ states: Number(states.count), kept, lost, rules }),
+    state,
     simpler: () => chosen.simpler(),
   };
 }

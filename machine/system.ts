@@ -43,6 +43,8 @@ export class System {
   recorder: Recorder | undefined;
   /** A plain script's call is running. */
   inCall = false;
+  /** A search has taken the order in which changes reach its disks to be of no account. */
+  reduced = false;
 
   constructor({ dialect, topology, costs, tunables, root }: Hardware) {
     const kernel = this.kernel = new Kernel(dialect, topology, costs);

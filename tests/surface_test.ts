@@ -23,7 +23,7 @@ function namesIn(node: unknown, inList = false): string[] {
 
 /** Every export, types too, and what is inside each. */
 async function declarations() {
-  const entries = ["mod.ts", "fs/mod.ts", "numa/mod.ts", "cli/mod.ts"];
+  const entries = ["mod.ts", "fs/mod.ts", "numa/mod.ts", "cli/mod.ts", "userland/testing/mod.ts"];
   const { stdout } = await new Deno.Command(Deno.execPath(), {
     args: ["doc", "--json", ...DENO_RUN.slice(1), ...entries],
     cwd: ROOT,

@@ -6,8 +6,10 @@ import type { Failure } from "../base/failure.ts";
 
 /** What a call is about to do. */
 export type Site =
-  /** Take a descriptor. */
+  /** Take a descriptor for a new open file. */
   | "descriptor"
+  /** Take another for one that is open. */
+  | "duplicate"
   /** Open an ordinary file or a directory that exists. */
   | "open"
   /** Make a name, an inode or an attribute, which takes room. */
@@ -20,8 +22,10 @@ export type Site =
   | "overwrite"
   /** Write or reserve past the end, or in a hole. */
   | "extend"
-  /** Write a file or a directory to its disk. */
-  | "sync";
+  /** Write a file's unsynced bytes to its disk. */
+  | "sync"
+  /** Sync a directory, or a file that has no such bytes. */
+  | "flush";
 
 export interface Mishaps {
   /** The failure that strikes here, if one does. */

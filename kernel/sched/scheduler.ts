@@ -8,6 +8,10 @@ import type { Choice, Director, Runtime } from "./director.ts";
 import { advance, DeadlockError, DivergenceError, type Op, unwind, type Wait } from "./op.ts";
 import { type Job, type Strand, type Task, TaskEndedError } from "./task.ts";
 
+const QUICK_SPINS = 100;
+const QUICK_SPIN_NS = 1e3;
+const SLOW_SPIN_NS = 1e6;
+
 /** The tasks were still going when the run's steps were used up. */
 export class StepLimitError extends RangeError {}
 
@@ -51,8 +55,17 @@ export class Scheduler {
     return this.#added(task.addTimer(job, this.step, untilNs));
   }
 
+  /** Code that goes from one immediate to the next is polling, so it gives way, and time passes. */
   setImmediate(task: Task, job: Job): Strand {
-    return this.#added(task.addImmediate(job, this.step));
+    const cause = this.#last?.task === task ? this.#last.job.kind : undefined;
+    const strand = task.addImmediate(job, this.step);
+    strand.precedesTimers = cause === "call";
+    task.spins = cause === "immediate" ? task.spins + 1 : 0;
+    if (task.spins > 0) {
+      const pauseNs = task.spins > QUICK_SPINS ? SLOW_SPIN_NS : QUICK_SPIN_NS;
+      strand.wait = { step: "sleep", untilNs: this.kernel.nowNs + pauseNs };
+    }
+    return this.#added(strand);
   }
 
   /** Makes a call inside a task's code, which goes on only when it has returned. */
@@ -206,7 +219,7 @@ export class Scheduler {
       if (!task.busy) continue;
       task.calls.forEach(offer);
       offer(task.immediates[0]);
-      offer(task.timers[0]);
+      if (!task.immediates.some((strand) => strand.precedesTimers)) offer(task.timers[0]);
     }
     if (runnable.length + sleepers.length === 0) return undefined;
     if (sleepers.length > 1) sleepers.sort((a, b) => a.dueNs - b.dueNs);

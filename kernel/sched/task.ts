@@ -35,6 +35,8 @@ export class Strand extends Actor {
   begun = false;
   /** Whether it keeps its task alive. A timer may be told not to. */
   referenced = true;
+  /** An immediate that was set when a call returned, which Node runs before any timer. */
+  precedesTimers = false;
   readonly id: number;
 
   constructor(
@@ -69,6 +71,10 @@ export class Task {
   /** The next to fire comes first. */
   readonly timers: Strand[] = [];
   readonly immediates: Strand[] = [];
+  /** The callbacks of the timers that it had when it was ended, or has set since. */
+  readonly leftovers: (() => void)[] = [];
+  /** How many of its immediates in a row have each been set by the one before. */
+  spins = 0;
   #timesTold = 0;
 
   constructor(readonly label: string, readonly process: Process, readonly body: () => unknown) {

@@ -3,6 +3,7 @@ import { DivergenceError } from "../../kernel/sched/op.ts";
 import { replayChooser } from "./choosers.ts";
 import { Journey, type Settings } from "./journey.ts";
 import { checkReplayed, type Schedule, Ticket } from "./run.ts";
+import { currentRuntime } from "./runtime.ts";
 import type { Script } from "./token.ts";
 
 /**
@@ -27,6 +28,8 @@ export async function attempt<Value>(
   } catch (error) {
     if (error instanceof DivergenceError) journey.diverge(error);
     return { journey, result: { error } };
+  } finally {
+    if (currentRuntime().adoptsCode) await journey.close();
   }
   if (journey.runs > 0) return { journey, result: { value } };
   throw new TypeError(

@@ -27,6 +27,7 @@ export interface Injection {
 /** The errors that each site can give on Linux. A sync finds out late what a write did not. */
 export const ERRORS_AT: Readonly<Record<Site, readonly (InjectionKind & ErrorCode)[]>> = {
   descriptor: ["EMFILE", "ENFILE"],
+  duplicate: ["EMFILE"],
   open: ["EIO", "EACCES", "ENOMEM"],
   create: ["ENOSPC", "EDQUOT", "EIO", "EROFS", "EACCES", "ENOMEM"],
   change: ["EIO", "EROFS", "ENOMEM"],
@@ -34,6 +35,7 @@ export const ERRORS_AT: Readonly<Record<Site, readonly (InjectionKind & ErrorCod
   overwrite: ["EIO", "EROFS", "ENOMEM"],
   extend: ["ENOSPC", "EDQUOT", "EFBIG", "EIO", "EROFS", "ENOMEM"],
   sync: ["EIO", "ENOSPC", "EDQUOT"],
+  flush: ["EIO"],
 };
 
 /** EINTR is for a call that sleeps where a signal can wake it. */

@@ -2,7 +2,7 @@
 import { auditKernel } from "../../kernel/memory/audit.ts";
 import type { Choice, Director } from "../../kernel/sched/director.ts";
 import type { DivergenceError, Wait } from "../../kernel/sched/op.ts";
-import type { Strand } from "../../kernel/sched/task.ts";
+import type { Strand, Task } from "../../kernel/sched/task.ts";
 import { isCallJob } from "../faces/task_port.ts";
 import { describeCut } from "../power.ts";
 import type { System } from "../system.ts";
@@ -41,6 +41,7 @@ export class Journey implements Director, Victim {
   readonly #timeline = new Timeline();
   readonly #tracker: Tracker | undefined;
   readonly #locations: WeakMap<Strand, string | undefined> | undefined;
+  readonly #tasks: Task[] = [];
   /** The strand that last ran. */
   #latest: Strand | undefined;
 
@@ -77,9 +78,12 @@ export class Journey implements Director, Victim {
     this.#tracker?.beginRun();
     this.saboteur?.progressed();
     kernel.replaysK1 = this.settings.version === 1;
+    system.reduced ||= this.#tracker?.mayBeCut === false;
+    const { tasks } = scheduler;
     try {
       await scheduler.run(this, currentRuntime());
     } finally {
+      this.#tasks.push(...tasks);
       kernel.replaysK1 = false;
       kernel.mishaps = undefined;
       this.#tracker?.endStep();
@@ -87,6 +91,20 @@ export class Journey implements Director, Victim {
     kernel.events.deliver();
     if (this.divergence) throw this.divergence;
     if (this.settings.audit !== "never") system.audit();
+  }
+
+  /**
+   * Called once the scenario has made its checks. Ended code that was asleep in a timer is woken, to
+   * unwind and free the program's own locks, and no task's code has any effect from now on.
+   */
+  async close(): Promise<void> {
+    for (const task of this.#tasks) if (!task.ended) task.state = "abandoned";
+    for (;;) {
+      const leftovers = this.#tasks.flatMap((task) => task.leftovers.splice(0));
+      if (leftovers.length === 0) return;
+      for (const wake of leftovers) wake();
+      await currentRuntime().settle();
+    }
   }
 
   diverge(error: DivergenceError): void {

@@ -47,8 +47,11 @@ export class Saboteur implements Mishaps {
 
     const { system } = this.victim;
     for (const task of system.scheduler.tasks) system.scheduler.end(task, "killed");
-    const { cut, simpler } = cutPower(system, (count) => this.chooser.state(count, this.victim));
-    const whole = { ...strike, state: cut.state };
+    const { cut, state, simpler } = cutPower(
+      system,
+      (count) => this.chooser.state(count, this.victim),
+    );
+    const whole = { ...strike, state };
     this.simpler.set(whole, simpler);
     this.#record(whole, before, cut);
     this.victim.disturbed();

@@ -43,6 +43,8 @@ const TOUCH_NOTHING = words("getuid geteuid getgid getegid getgroups sleep");
 
 /** A node with fewer free frames than this might run out, which makes all allocations race. */
 const FRAMES_AMPLE = 4096;
+/** The same for the descriptors that a process has left. */
+const DESCRIPTORS_AMPLE = 256;
 
 /** `mayBeCut` says that the order in which changes reach a disk could come to matter. */
 export function markTouches(job: CallJob, footprint: Footprint, mayBeCut: boolean): void {
@@ -87,10 +89,12 @@ class Touches {
     const makesUnnamed = (flags & O_TMPFILE) === O_TMPFILE;
     if (flags & O_CREAT) this.files("renames");
     else this.files(flags & O_TRUNC || makesUnnamed ? "changes" : "looks");
-    this.footprint.touch(this.#table, intercepted ? "add" : "write");
-    if (!intercepted) {
-      this.footprint.touch(`${this.#table} ${this.#caller.descriptors.nextFree()}`, "write");
-    }
+    const { descriptors } = this.#caller;
+    const mayRunOut = descriptors.most - descriptors.files.length < DESCRIPTORS_AMPLE;
+    if (intercepted && !mayRunOut) return this.footprint.touch(this.#table, "add");
+    const fd = descriptors.nextFree();
+    this.footprint.touch(this.#table, "write");
+    if (typeof fd === "number") this.footprint.touch(`${this.#table} ${fd}`, "write");
   }
 
   close(): void {

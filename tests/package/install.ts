@@ -5,9 +5,11 @@ import { inScratch, ROOT } from "../support.ts";
 import { RUNNER_PACKAGES, useRunners } from "./runners.ts";
 import { run } from "./support.ts";
 
-const [, SCRIPT, OUTPUT] = /```ts\n([^]*?)```\n\n```text\n([^]*?)```/.exec(
-  Deno.readTextFileSync(join(ROOT, "README.md")),
-)!;
+const [[, CRASH_TEST, CRASH_OUTPUT], [, SCRIPT, OUTPUT]] = Deno.readTextFileSync(
+  join(ROOT, "README.md"),
+)
+  .matchAll(/```ts\n([^]*?)```\n\n```text\n([^]*?)```/g);
+const FIXED = CRASH_TEST.replace("80}`)", "80}`, { flush: true })");
 const TYPED = `${SCRIPT}
 // @ts-expect-error A misspelt map does not compile.
 machine.process("solver").maps.gird;
@@ -26,6 +28,8 @@ async function useInstalled(project: string, source: string) {
   await Deno.mkdir(project);
   await Deno.writeTextFile(join(project, "package.json"), `{"type":"module"}`);
   await Deno.writeTextFile(join(project, "script.js"), SCRIPT);
+  await Deno.writeTextFile(join(project, "main.js"), CRASH_TEST);
+  await Deno.writeTextFile(join(project, "fixed.js"), FIXED);
   await Deno.writeTextFile(join(project, "typed.ts"), TYPED);
   await run(project, "npm", "install", source);
 
@@ -42,6 +46,9 @@ async function useInstalled(project: string, source: string) {
     const kernlet = (...args: string[]) =>
       run(project, runtime, ...flags, runtime === "node" ? bin : "npm:kernlet", ...args);
     assertEquals(await run(project, runtime, ...flags.slice(0, 1), "script.js"), OUTPUT);
+    const crashed = await run(project, runtime, ...flags, "main.js");
+    assertEquals(crashed, CRASH_OUTPUT.replaceAll("main.ts", "main.js"));
+    assertStringIncludes(await run(project, runtime, ...flags, "fixed.js"), "runs pass");
     assertStringIncludes(
       await kernlet("replay", join(SAMPLES, "logs/numa/random.jsonl.gz")),
       " passed, 0 failed",

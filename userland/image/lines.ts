@@ -19,7 +19,7 @@ export async function applyLines(
   apply: (text: string) => void,
 ): Promise<ImageWarning[]> {
   let empty = true;
-  for await (const [raw, line] of readLines(input, LINE_BYTES_MAX)) {
+  for await (const [raw, line] of readLines(input, LINE_BYTES_MAX, { skipBlanks: true })) {
     // Files joined with cat have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
     const text = raw === "\x1a" ? "" : raw.replace(/^\ufeff/, "");
     empty = false;

@@ -2,6 +2,7 @@
  * How `node:fs` and `Deno` functions reach the call table. Inside a task a call is that task's, and
  * the scheduler decides when it happens. Outside, it is made at once.
  */
+import { timeOfDayNs } from "../../kernel/base/clock.ts";
 import { Failure, type Result } from "../../kernel/base/failure.ts";
 import { Actor, advance, type Op } from "../../kernel/sched/op.ts";
 import { type Task, TaskEndedError } from "../../kernel/sched/task.ts";
@@ -26,12 +27,21 @@ export function callerOr(fallback: Proc): Proc {
   return taskOn(fallback)?.process as Proc | undefined ?? fallback;
 }
 
+/** Outside tasks, brings a machine's time of day up to the host's. */
+export function catchUpWithHost({ kernel }: Proc): void {
+  if (runningContext()) return;
+  const behindNs = BigInt(Date.now()) * 1_000_000n - timeOfDayNs(kernel);
+  if (behindNs > 0n) kernel.nowNs += Number(behindNs);
+}
+
 /** Makes a call with nobody running in between. `args` are as on the typed face. */
 export function callNow<Value>(caller: Proc, call: Call<Value>, args: unknown[]): Result<Value> {
   const task = taskOn(caller);
   accept(call, args, false);
   if (task === undefined) return performOutside(caller, call, args);
-  if (task.ended) throw new TaskEndedError(task);
+  if (task.ended && task.mayBeTold()) throw new TaskEndedError(task);
+  // Sync code that retries whatever the error can be got out of its loop only by seeming success.
+  if (task.ended) return undefined as Value;
 
   let answer: Result<Value> | undefined;
   const keep = (value: unknown): void => void (answer = value as Result<Value>);

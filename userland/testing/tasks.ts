@@ -4,8 +4,10 @@
  */
 import module from "node:module";
 import { useRuntime } from "../../machine/explore/runtime.ts";
+import { keepForTasks } from "./intercept/forward.ts";
 import { patchClocks } from "./tasks/clocks.ts";
 import { enterTask, runningContext } from "./tasks/context.ts";
+import { patchHostWork } from "./tasks/host_work.ts";
 import { catchNamedImports } from "./tasks/named_imports.ts";
 import { hostTurn, Patches } from "./tasks/patches.ts";
 import { patchRandomness } from "./tasks/randomness.ts";
@@ -23,11 +25,14 @@ export function prepareForTasks(): () => void {
     patchClocks(patches);
     patchRandomness(patches);
     patchUncaught(patches);
+    patchHostWork(patches);
+    keepForTasks(true);
     catchNamedImports(patches);
     module.syncBuiltinESMExports();
   }
   return () => {
     if (--users > 0) return;
+    keepForTasks(false);
     patches!.undo();
     module.syncBuiltinESMExports();
   };

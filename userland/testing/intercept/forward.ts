@@ -5,6 +5,7 @@
  */
 import module from "node:module";
 import process from "node:process";
+import { checkHostCall } from "../tasks/host_work.ts";
 import { hostDeno, hostFs, isBypassing, onHost } from "./host.ts";
 import { catchLateImports, fixNamedExports, isLoading, LOADER_FUNCTIONS } from "./loaders.ts";
 
@@ -43,16 +44,27 @@ let router: Router | undefined;
 let patches: Patch[] | undefined;
 let hooks: ReturnType<typeof catchLateImports>;
 let permanent = false;
+let wantedByTasks = false;
+
+function isAsync(surface: Surface, name: string, args: unknown[]): boolean {
+  if (surface === "fs") return typeof args.at(-1) === "function" && name !== "unwatchFile";
+  return !name.endsWith("Sync") && !CONTEXT.includes(name);
+}
 
 function makeForwarder(surface: Surface, name: string, original: AnyFunction): AnyFunction {
   const servesLoader = hostDeno === undefined && LOADER_FUNCTIONS.includes(name);
 
   function forwarder(this: unknown, ...args: unknown[]): unknown {
-    if (router === undefined || isBypassing()) return original.apply(this, args);
+    if (isBypassing()) return original.apply(this, args);
+    const toHost = (given: unknown[]): unknown => {
+      checkHostCall(name, isAsync(surface, name, given));
+      return original.apply(this, given);
+    };
+    if (router === undefined) return toHost(args);
     if (servesLoader && isLoading(args[0], forwarder)) {
       return onHost(() => original.apply(this, args));
     }
-    return router({ surface, name, args, toHost: (given) => original.apply(this, given) });
+    return router({ surface, name, args, toHost });
   }
 
   for (const key of Reflect.ownKeys(original)) {
@@ -124,7 +136,14 @@ export function register(): void {
 export function setRouter(next: Router | undefined): void {
   router = next;
   if (permanent) return;
-  if (next === undefined) return uninstall();
+  if (next === undefined) return wantedByTasks ? undefined : uninstall();
   install();
   hooks ??= catchLateImports();
+}
+
+/** While tasks run the forwarders stay, so that what is left of a task cannot reach the host. */
+export function keepForTasks(wanted: boolean): void {
+  wantedByTasks = wanted;
+  if (wanted) install();
+  else if (!permanent && router === undefined) uninstall();
 }

@@ -1,7 +1,7 @@
 /** The machine's side of one intercept: its stand-ins for the runtime's functions. */
 import type { Proc } from "../../../machine/system.ts";
 import type { Binding } from "../binding.ts";
-import { callerOr } from "../conduit.ts";
+import { callerOr, catchUpWithHost } from "../conduit.ts";
 import { createDenoFs } from "../deno/mod.ts";
 import { isFileHandle } from "../node/file_handle.ts";
 import { createLazyNodeFs } from "../node/mod.ts";
@@ -25,6 +25,7 @@ export class Guest implements Territory, Binding {
   constructor(
     readonly process: Proc,
     readonly directories: readonly string[],
+    readonly keepsHostTime: boolean,
     readonly overlay?: Overlay,
   ) {
     const taken = boundary.owners.map((guest) => guest.descriptorBase);
@@ -34,6 +35,7 @@ export class Guest implements Territory, Binding {
   }
 
   caller(): Proc {
+    if (this.keepsHostTime) catchUpWithHost(this.process);
     return callerOr(this.process);
   }
 

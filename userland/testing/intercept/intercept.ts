@@ -50,16 +50,17 @@ function end(guest: Guest): void {
 function begin(given: Process, options: InterceptOptions): Interception {
   if (process.platform === "win32") throw new TypeError("Windows paths are not supported");
   const owner = checkProcess(given);
-  const { under, from } = checkObject("options", options, ["under", "from"]);
+  const { under, from, clock } = checkObject("options", options, ["under", "from", "clock"]);
   const directories = checkDirectories(under);
   if (from !== undefined) checkOneOf("from", from, ["host"]);
+  const keepsHostTime = checkOneOf("clock", clock ?? "machine", ["machine", "host"]) === "host";
 
   const overlay = from === undefined ? undefined : new Overlay(owner);
   for (const directory of directories) {
     provide(owner, directory);
     overlay?.cover(directory);
   }
-  const guest = new Guest(owner, directories, overlay);
+  const guest = new Guest(owner, directories, keepsHostTime, overlay);
   boundary.add(guest);
   setRouter(route);
 

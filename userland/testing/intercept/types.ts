@@ -4,6 +4,11 @@ export interface InterceptOptions {
   readonly under: string | URL | readonly (string | URL)[];
   /** With `"host"`, they start with what the host has there. The host is never written to. */
   readonly from?: "host";
+  /**
+   * With `"host"`, a call outside any task first brings the machine's time of day up to the host's,
+   * so that files' times agree with `Date.now()`. Runs then no longer repeat to the nanosecond.
+   */
+  readonly clock?: "machine" | "host";
 }
 
 /** A difference between the machine's files and the host's. */

@@ -1,6 +1,7 @@
 /** The time and the process id, as a task gets them. The time of day agrees with its files' times. */
 import { timeOfDayNs } from "../../../kernel/base/clock.ts";
 import type { Kernel } from "../../../kernel/kernel.ts";
+import { TaskEndedError } from "../../../kernel/sched/task.ts";
 import { type Context, runningContext } from "./context.ts";
 import { type Patches, TO_HOST } from "./patches.ts";
 
@@ -14,11 +15,17 @@ let readAtNs = -1;
 let reads = 0;
 let reader: Context | undefined;
 
+/** A task that has been ended has nothing to wait for, and this is the way out of its loop. */
+function passTime({ task, scheduler }: Context, ns: number): void {
+  if (task.ended) throw new TaskEndedError(task);
+  scheduler.kernel.nowNs += ns;
+}
+
 /** The machine of a task that is looking at its clock. Time passes for one that spins. */
 function kernelOf(context: Context): Kernel {
   const { kernel } = context.scheduler;
   reads = context === reader && kernel.nowNs === readAtNs ? reads + 1 : 0;
-  if (reads >= READS_MAX) kernel.nowNs += SPIN_NS;
+  if (reads >= READS_MAX) passTime(context, SPIN_NS);
   reader = context;
   readAtNs = kernel.nowNs;
   return kernel;
@@ -39,14 +46,14 @@ function hrtime(context: Context, [seconds, nanoseconds] = [0, 0]): [number, num
 
 /** Nobody else runs while a task's code does, so a wait with a time limit lasts that long. */
 function atomicWait(
-  { scheduler }: Context,
+  context: Context,
   array: Int32Array,
   index: number,
   value: number,
   timeoutMs = Infinity,
 ): string | typeof TO_HOST {
   if (!(timeoutMs > 0 && timeoutMs < Infinity) || array[index] !== value) return TO_HOST;
-  scheduler.kernel.nowNs += timeoutMs * 1e6;
+  passTime(context, timeoutMs * 1e6);
   return "timed-out";
 }
 
@@ -91,7 +98,7 @@ function patchPid(patches: Patches, holder: { readonly pid: number }): void {
         "Cannot send a signal from a task: only 0, which asks if a process lives",
       );
     }
-    if (scheduler.kernel.processes.get(target)?.alive) return true;
+    if (target === pid || scheduler.kernel.processes.get(target)?.alive) return true;
     throw Object.assign(new Error("kill ESRCH"), { code: "ESRCH", errno: -3, syscall: "kill" });
   });
 }

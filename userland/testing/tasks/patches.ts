@@ -13,6 +13,8 @@ export function builtin<Exports>(name: string): Exports {
 
 const { setImmediate, setTimeout } = builtin<typeof import("node:timers")>("node:timers");
 
+export const { nextTick: hostTick } = process;
+
 /** Resolves once the host's event loop has turned, whatever has become of the global timers. */
 export function hostTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
@@ -58,8 +60,8 @@ export class Patches {
       const result = context ? standIn(context, ...args as Args) : TO_HOST;
       return result === TO_HOST ? original!.apply(this, args) : result;
     }
-    Object.defineProperty(forwarder, "name", { value: original.name });
-    Object.assign(forwarder, original, properties);
+    const { prototype: _, ...own } = Object.getOwnPropertyDescriptors(original);
+    Object.defineProperties(forwarder, { ...own, ...Object.getOwnPropertyDescriptors(properties) });
     this.define(holder, name, { value: forwarder, writable: true });
     return forwarder;
   }

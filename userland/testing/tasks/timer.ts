@@ -2,6 +2,7 @@
 import { AsyncResource } from "node:async_hooks";
 import type { Job, Strand, Task } from "../../../kernel/sched/task.ts";
 import { type Context, runningContext } from "./context.ts";
+import { hostTick } from "./patches.ts";
 import { reportUncaught } from "./uncaught.ts";
 
 const DELAY_MAX_MS = 2 ** 31 - 1;
@@ -96,7 +97,8 @@ export class Timer {
   #arm(): void {
     const { task, scheduler } = this.#context;
     this.#disarm();
-    if (task.ended || !scheduler.runs(task)) return;
+    if (task.ended) return this.#abandon();
+    if (!scheduler.runs(task)) return;
     const isImmediate = this.#rhythm === "immediate";
     const describe = (): string =>
       isImmediate ? "an immediate runs" : `a timer of ${this.#delayMs} ms fires`;
@@ -105,7 +107,7 @@ export class Timer {
       describe,
       finish: () => describe,
       run: () => this.#fire(),
-      abandon: this.#onAbandoned,
+      abandon: () => this.#abandon(),
     };
     this.#strand = isImmediate
       ? scheduler.setImmediate(task, job)
@@ -113,13 +115,23 @@ export class Timer {
     this.#strand.referenced = this.#referenced;
   }
 
+  #abandon(): void {
+    const { task } = this.#context;
+    if (this.#onAbandoned) return this.#onAbandoned();
+    const mayBeAwaited = this.#rhythm !== "repeats" && this.#referenced;
+    if (mayBeAwaited && task.mayBeTold()) task.leftovers.push(() => this.#fire());
+  }
+
+  /** From a tick, so that the callback's own ticks come before its promise reactions. */
   #fire(): void {
     this.#strand = undefined;
     if (this.#rhythm === "repeats") this.#arm();
-    try {
-      this.#callback();
-    } catch (error) {
-      reportUncaught(this.#context, error);
-    }
+    hostTick(() => {
+      try {
+        if (!this.#closed) this.#callback();
+      } catch (error) {
+        reportUncaught(this.#context, error);
+      }
+    });
   }
 }

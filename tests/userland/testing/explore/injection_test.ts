@@ -9,7 +9,7 @@ import {
   assertRejects,
   assertStringIncludes,
 } from "@std/assert";
-import { explore, type InjectionKind } from "@kernlet/kernlet";
+import { explore, type InjectionKind, RLIMIT_NOFILE } from "@kernlet/kernlet";
 import { LOCK_EX, O_CREAT } from "@kernlet/kernlet/fs";
 
 const read = (path: string) => fs.existsSync(path) ? fs.readFileSync(path, "utf8") : "missing";
@@ -76,6 +76,7 @@ Deno.test("a failure is shrunk, explained, and replayed by its token alone", asy
     ]]);
     assertMatch(failure.timeline, /save +injection_test.ts:\d+ +rename\("\/data\/temporary"/);
     assertStringIncludes(failure.timeline, "renamed into place before its contents were synced");
+    assertStringIncludes(JSON.stringify(failure.injected), "power-cut");
     const again = await explore(scenario, { token: failure.token });
     assertEquals(again.failure?.timeline, failure.timeline);
   }
@@ -198,4 +199,51 @@ Deno.test("too many crash states are sampled, and the search says so", async () 
   );
   assertEquals([found.finished, found.bound], [false, "states"]);
   assertStringIncludes(String(found), "sampled");
+});
+
+Deno.test("ended code frees the program's own locks, even if it was asleep in a timer", async () => {
+  let queue = Promise.resolve();
+  const save = async () => {
+    await new Promise((resolve) => setTimeout(resolve, 10));
+    await mkdir("/data/saved");
+  };
+  const names = await outcomes(async ({ app, other, run }) => {
+    app.spawn("save", () => queue = queue.catch(() => {}).then(save));
+    other.spawn("bystander", () => mkdir("/data/other"));
+    await run();
+    return fs.readdirSync("/data").join();
+  }, { inject: ["power-cut"] });
+  assertEquals(names, ["", "other", "other,saved", "saved"]);
+});
+
+Deno.test("a sync loop that retries on any error can be killed", async () => {
+  const nap = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+  for (const pause of [nap, () => {}]) {
+    const names = await outcomes(async ({ app, run }) => {
+      app.spawn("lock", () => {
+        for (;;) {
+          try {
+            return fs.mkdirSync("/data/lock");
+          } catch {
+            pause();
+          }
+        }
+      });
+      await run();
+      return fs.readdirSync("/data").join();
+    }, { inject: ["kill"] });
+    assertEquals(names, ["", "lock"]);
+  }
+});
+
+Deno.test("a reduced search sees two opens race for the last descriptor", async () => {
+  const results = await outcomes(async ({ app, run }) => {
+    app.setrlimit(RLIMIT_NOFILE, 1);
+    const opening = (path: string) => () =>
+      open(path, "w").then(() => "opened", ({ code }) => code);
+    const tasks = ["/data/a", "/data/b"].map((path) => app.spawn(path, opening(path)));
+    await run();
+    return tasks.map((task) => task.result).join();
+  }, { reduce: true });
+  assertEquals(results, ["EMFILE,opened", "opened,EMFILE"]);
 });

@@ -17,6 +17,7 @@ import {
   assertStringIncludes,
 } from "@std/assert";
 import { DeadlockError, explore } from "@kernlet/kernlet";
+import { intercept } from "@kernlet/kernlet/testing";
 
 // Deno fixes what these two would import before anything can replace it.
 const { process, setImmediate } = globalThis;
@@ -228,12 +229,64 @@ for (const [name, escape] of Object.entries(ESCAPES)) {
   });
 }
 
-Deno.test("waiting for something outside the machine is an error that says so", async () => {
-  const { failure } = await explore(staged(async ({ app, run }) => {
-    app.spawn("task", () => new Promise(() => {}));
-    await run();
-  }));
-  assertStringIncludes(String(failure?.error), "outside the machine");
+const OUTSIDE: Record<string, () => unknown> = {
+  "a promise of nobody's": () => new Promise(() => {}),
+  "a host's file, with a callback": () => fs.stat(import.meta.filename!, () => {}),
+  "a host's file, with the error caught": () => Deno.stat(import.meta.filename!).catch(() => {}),
+  "the thread pool": () => promisify(crypto.pbkdf2)("text", "salt", 1, 8, "sha1"),
+  "web crypto": () => globalThis.crypto.subtle.digest("SHA-1", new Uint8Array(1)),
+};
+
+for (const [name, body] of Object.entries(OUTSIDE)) {
+  Deno.test(`waiting outside the machine is an error that says so: ${name}`, async () => {
+    const { failure } = await explore(staged(async ({ app, run }) => {
+      app.spawn("task", body);
+      await run();
+    }));
+    assertStringIncludes(String(failure?.error), "outside the machine");
+  });
+}
+
+Deno.test("code that polls with immediates lets its calls and timers end", async () => {
+  const found = await explore(
+    staged(async ({ app, run }) => {
+      app.spawn("task", async () => {
+        let done = false;
+        fs.mkdir("/data/d", () => setTimeout(() => done = true, 5));
+        while (!done) await new Promise((resolve) => setImmediate(resolve));
+      });
+      await run();
+    }),
+    { preemptions: 0 },
+  );
+  assertEquals([found.finished, found.failure], [true, undefined]);
+});
+
+Deno.test("callbacks keep Node's order of ticks, reactions, immediates and timers", async () => {
+  const orders = await resultsOf(() =>
+    new Promise((resolve) => {
+      let order = "";
+      fs.stat("/data", () => {
+        setTimeout(() => {
+          Promise.resolve().then(() => resolve(`${order} reaction`));
+          process.nextTick(() => order += " tick");
+        });
+        setImmediate(() => order += "immediate");
+      });
+    })
+  );
+  assertEquals(orders, ["immediate tick reaction"]);
+});
+
+Deno.test("outside tasks, files have the host's time if that is asked for", () => {
+  const [simulated, real] = (["machine", "host"] as const).map((clock) => {
+    using _ = intercept(builder.build().init, { under: "/data", clock });
+    const before = Date.now();
+    fs.writeFileSync("/data/f", "");
+    const { mtimeMs } = fs.statSync("/data/f");
+    return mtimeMs >= before - 1 && mtimeMs <= Date.now() + 1;
+  });
+  assertEquals([simulated, real], [false, true]);
 });
 
 Deno.test("runs that do not repeat are refused, but a cache may warm on the first", async () => {
