@@ -4,6 +4,7 @@ import process from "node:process";
 import { fromFileUrl } from "@std/path";
 import { formatBytes } from "../kernel/base/units.ts";
 import { table } from "../kernel/base/view.ts";
+import { crashes } from "./crashes.ts";
 import { fileMemory, files } from "./files.ts";
 import { images } from "./images.ts";
 import type { Row } from "./measure.ts";
@@ -22,6 +23,7 @@ const BENCHMARKS: ReadonlyMap<string, () => Row[] | Promise<Row[]>> = new Map(
     references,
     trace,
     schedules,
+    crashes,
     size,
     growth,
     "trace-growth": traceGrowth,

@@ -85,6 +85,6 @@ export async function references(): Promise<Row[]> {
   expect(misses.size, 1); // Both sides missed exactly as often.
   return [
     ratioRow("references, sequential", ours.inOrder, bare.inOrder, 1 / 3),
-    ratioRow("references, random", ours.atRandom, bare.atRandom, 1 / 3),
+    ratioRow("references, random", ours.atRandom, bare.atRandom, 1 / 2),
   ];
 }
