@@ -3,11 +3,11 @@
  * the page table, then the cache, then the counters. Anything else is an operation that faults.
  */
 import { cause, type Failure, type Result } from "../base/failure.ts";
+import { concat, decode, hex } from "../base/text.ts";
+import type { Process } from "../process.ts";
+import type { Op } from "../sched/op.ts";
 import { fault, faultAtOnce } from "./fault.ts";
 import { NO_FRAME } from "./frames.ts";
-import type { Op } from "../sched/op.ts";
-import type { Process } from "../process.ts";
-import { concat, decode, hex } from "../base/text.ts";
 
 /** From `translate` and `reference`: the access needs a fault that may sleep or fail. */
 export const MUST_FAULT = -2;
@@ -45,6 +45,20 @@ export function reference(caller: Process, address: number, write: boolean): num
   return frame === MUST_FAULT
     ? frame
     : charge(caller, frame, page, address & (kernel.pageSize - 1), write);
+}
+
+/** As `reference`, for a caller that has found the page's entry already, or has NO_ENTRY. */
+export function referenceThrough(
+  caller: Process,
+  entry: number,
+  address: number,
+  write: boolean,
+): number {
+  const { kernel } = caller;
+  const { entries } = kernel;
+  if (!entries.allows(entry, write)) return reference(caller, address, write);
+  const offset = address & (kernel.pageSize - 1);
+  return charge(caller, entries.frameOf(entry), kernel.pageOf(address), offset, write);
 }
 
 function* afterFault<T>(

@@ -1,9 +1,11 @@
 /** Runs of references that move no data: what a program's loops do to caches and counters. */
-import { HIT, MUST_FAULT, reference } from "./access.ts";
 import type { Failure } from "../base/failure.ts";
-import { fault } from "./fault.ts";
-import type { Op } from "../sched/op.ts";
+import { newWords } from "../base/slab.ts";
 import type { Process } from "../process.ts";
+import type { Op } from "../sched/op.ts";
+import { HIT, MUST_FAULT, referenceThrough } from "./access.ts";
+import { fault } from "./fault.ts";
+import { NO_ENTRY } from "./page_table.ts";
 
 /** References go in batches of this many. */
 const BATCH = 64;
@@ -15,17 +17,23 @@ const scratch = new Int32Array(BATCH);
  * Loads the entries, frames and counters that a batch will need, level by level. For scattered
  * addresses each is a miss in the host's own cache, and in tight loops those misses overlap.
  * Without this, the random references of the `references` benchmark take 1.5 times as long or more.
+ * It leaves in `found` the pages' entries, or NO_ENTRY, which are good until the next yield.
  */
 function warm(
   { kernel, space }: Process,
+  found: Int32Array,
   list: ArrayLike<number>,
   first: number,
   end: number,
 ): void {
-  const { entries, frames, watcher } = kernel, count = end - first;
-  if (Math.abs(list[end - 1] - list[first]) < kernel.pageSize) return;
-  for (let i = 0; i < count; i++) scratch[i] = space.find(kernel.pageOf(list[first + i]));
-  for (let i = 0; i < count; i++) scratch[i] = entries.frameOf(scratch[i]);
+  const { entries, frames, watcher } = kernel;
+  const count = end - first;
+  if (Math.abs(list[end - 1] - list[first]) < kernel.pageSize) {
+    found.fill(NO_ENTRY);
+    return;
+  }
+  for (let i = 0; i < count; i++) found[i] = space.find(kernel.pageOf(list[first + i]));
+  for (let i = 0; i < count; i++) scratch[i] = entries.frameOf(found[i]);
   for (let i = 0; i < count; i++) scratch[i] = frames.watchOf(scratch[i]);
   watcher?.warm(scratch, count);
 }
@@ -33,6 +41,7 @@ function warm(
 /** Makes references from number `done` on, up to the first that must fault; returns its number. */
 function referenceResident(
   caller: Process,
+  found: Int32Array,
   list: ArrayLike<number>,
   done: number,
   end: number,
@@ -41,14 +50,14 @@ function referenceResident(
   const { kernel, cpu } = caller, { lineSize, referenceNs } = kernel.costs;
   // The line that the last reference hit in. Another reference to it can only hit again.
   let lineStart = -lineSize;
-  for (; done < end; done++) {
+  for (const first = done; done < end; done++) {
     const address = list[done];
     if (address >= lineStart && address < lineStart + lineSize) {
       cpu.references++;
       kernel.nowNs += referenceNs;
       continue;
     }
-    const result = reference(caller, address, write);
+    const result = referenceThrough(caller, found[done - first], address, write);
     if (result === MUST_FAULT) break;
     lineStart = result === HIT ? address - (address & lineSize - 1) : -lineSize;
   }
@@ -61,10 +70,11 @@ function referenceBatches(
   done: number,
   write: boolean,
 ): number {
+  const found = newWords(BATCH);
   while (done < list.length) {
     const end = Math.min(done + BATCH, list.length);
-    warm(caller, list, done, end);
-    if ((done = referenceResident(caller, list, done, end, write)) < end) break;
+    warm(caller, found, list, done, end);
+    if ((done = referenceResident(caller, found, list, done, end, write)) < end) break;
   }
   return done;
 }

@@ -6,7 +6,7 @@
 import type { Kernel } from "../kernel.ts";
 import type { Choice, Director, Runtime } from "./director.ts";
 import { advance, DeadlockError, DivergenceError, type Op, unwind, type Wait } from "./op.ts";
-import { type Job, type Strand, type Task, TaskEndedError } from "./task.ts";
+import type { Job, Strand, Task } from "./task.ts";
 
 const QUICK_SPINS = 100;
 const QUICK_SPIN_NS = 1e3;
@@ -80,7 +80,7 @@ export class Scheduler {
       this.fail(error);
     }
     if (this.#failure) this.end(task, "abandoned");
-    if (task.ended) throw new TaskEndedError(task);
+    if (task.ended) throw task.endedError;
   }
 
   /** Runs to its end a job that is the kernel's own doing, such as the death of a task's process. */
@@ -91,7 +91,7 @@ export class Scheduler {
   /** Told of a plain script's call while tasks are running. */
   intrude(): void {
     const task = this.#runtime.current();
-    if (task?.ended) throw new TaskEndedError(task);
+    if (task?.ended) throw task.endedError;
     this.#director!.disturbed();
   }
 

@@ -76,6 +76,7 @@ export class Task {
   /** How many of its immediates in a row have each been set by the one before. */
   spins = 0;
   #timesTold = 0;
+  #endedError: TaskEndedError | undefined;
 
   constructor(readonly label: string, readonly process: Process, readonly body: () => unknown) {
     this.name = `task ${quote(label)}`;
@@ -84,6 +85,11 @@ export class Task {
   /** Its code may still run, to unwind, but has no effect on the machine. */
   get ended(): boolean {
     return this.state === "killed" || this.state === "abandoned";
+  }
+
+  /** What its calls throw once it has been ended. One serves for all, since a stack is costly. */
+  get endedError(): TaskEndedError {
+    return this.#endedError ??= new TaskEndedError(this);
   }
 
   /** Whether to tell it once more that it has been ended. Code that retries for ever is left to hang. */

@@ -5,7 +5,7 @@
 import { timeOfDayNs } from "../../kernel/base/clock.ts";
 import { Failure, type Result } from "../../kernel/base/failure.ts";
 import { Actor, advance, type Op } from "../../kernel/sched/op.ts";
-import { type Task, TaskEndedError } from "../../kernel/sched/task.ts";
+import type { Task } from "../../kernel/sched/task.ts";
 import { accept, type Call, describeCall } from "../../machine/calls/call.ts";
 import { operation, perform } from "../../machine/calls/gate.ts";
 import { type CallJob, describeReturn } from "../../machine/faces/task_port.ts";
@@ -39,7 +39,7 @@ export function callNow<Value>(caller: Proc, call: Call<Value>, args: unknown[])
   const task = taskOn(caller);
   accept(call, args, false);
   if (task === undefined) return performOutside(caller, call, args);
-  if (task.ended && task.mayBeTold()) throw new TaskEndedError(task);
+  if (task.ended && task.mayBeTold()) throw task.endedError;
   // Sync code that retries whatever the error can be got out of its loop only by seeming success.
   if (task.ended) return undefined as Value;
 
@@ -97,7 +97,7 @@ class InterceptedJob implements CallJob {
   }
 
   abandon(): void {
-    if (this.kind === "call" && this.task.mayBeTold()) this.fail(new TaskEndedError(this.task));
+    if (this.kind === "call" && this.task.mayBeTold()) this.fail(this.task.endedError);
   }
 }
 

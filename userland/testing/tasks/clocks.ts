@@ -1,7 +1,6 @@
 /** The time and the process id, as a task gets them. The time of day agrees with its files' times. */
 import { timeOfDayNs } from "../../../kernel/base/clock.ts";
 import type { Kernel } from "../../../kernel/kernel.ts";
-import { TaskEndedError } from "../../../kernel/sched/task.ts";
 import { type Context, runningContext } from "./context.ts";
 import { type Patches, TO_HOST } from "./patches.ts";
 
@@ -17,7 +16,7 @@ let reader: Context | undefined;
 
 /** A task that has been ended has nothing to wait for, and this is the way out of its loop. */
 function passTime({ task, scheduler }: Context, ns: number): void {
-  if (task.ended) throw new TaskEndedError(task);
+  if (task.ended) throw task.endedError;
   scheduler.kernel.nowNs += ns;
 }
 

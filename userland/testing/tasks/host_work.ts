@@ -2,7 +2,6 @@
  * Work that a task would hand to the host, to be told of later. Nothing could say when that is, so
  * no run would repeat, and a task that only left a callback would seem to have finished.
  */
-import { TaskEndedError } from "../../../kernel/sched/task.ts";
 import { type Context, runningContext } from "./context.ts";
 import { builtin, type Patches } from "./patches.ts";
 
@@ -17,7 +16,7 @@ const STARTERS: Readonly<Record<string, readonly string[]>> = {
 };
 
 function refuse({ task, scheduler }: Context, what: string): never {
-  if (task.ended) throw new TaskEndedError(task);
+  if (task.ended) throw task.endedError;
   throw scheduler.fail(
     new TypeError(
       `Cannot run ${task.name}: with ${what} it waits for something outside the machine; ` +

@@ -1,5 +1,4 @@
 /** The timer functions, global and of `node:timers`, as a task gets them. */
-import { TaskEndedError } from "../../../kernel/sched/task.ts";
 import type { Context } from "./context.ts";
 import { builtin, type Patches, TO_HOST } from "./patches.ts";
 import { type Rhythm, Timer } from "./timer.ts";
@@ -41,7 +40,7 @@ function promised<T>(
   { signal, ref = true }: Options = {},
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const ended = (): void => reject(new TaskEndedError(context.task));
+    const ended = (): void => reject(context.task.endedError);
     if (context.task.ended) return context.task.mayBeTold() ? ended() : undefined;
     if (signal?.aborted) return reject(abortError(signal));
     const abort = (): void => {
