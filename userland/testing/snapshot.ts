@@ -1,5 +1,6 @@
 /** A tree of files as a plain object. */
 import { Directory, type Inode, RegularFile, Symlink } from "../../fs/inode.ts";
+import { nameOf } from "../../fs/names.ts";
 import { checkString, whileDoing, wrongType, wrongValue } from "../../kernel/base/check.ts";
 import { quote } from "../../kernel/base/text.ts";
 import type { Process } from "../../machine/faces/process.ts";
@@ -52,9 +53,17 @@ function makeDirectories(process: Process, directory: string): void {
   }
 }
 
+/** What a path names, if need be a link. */
+function entryAt(process: Process, path: string): Inode | undefined {
+  const slash = path.lastIndexOf("/");
+  const parent = peek(checkProcess(process).vfs.root, path.slice(0, slash));
+  if (!(parent instanceof Directory)) return undefined;
+  return parent.entries.get(nameOf(path.slice(slash + 1)));
+}
+
 /**
  * Has a process fill a directory, making it if need be. What is there already stays, unless the
- * tree has a file of the same name.
+ * tree has a file or link of the same name.
  *
  * @example
  * ```ts
@@ -78,8 +87,11 @@ export function writeTree(process: Process, path: string, tree: Tree): void {
   }
   for (const [path, value] of entries) {
     makeDirectories(process, value === null ? path : path.replace(/[^/]*$/, ""));
+    if (value === null) continue;
+    const present = entryAt(process, path);
+    if (present instanceof Symlink || (present && isLink(value))) process.fs.unlink(path);
     if (isLink(value)) process.fs.symlink(value[1], path);
-    else if (value !== null) process.fs.writeFile(path, value);
+    else process.fs.writeFile(path, value);
   }
 }
 

@@ -27,6 +27,14 @@ Deno.test("a name may be a path, as in memfs, and what is there stays", () => {
   assertEquals(readTree(init, "new/top"), { a: { b: { c: "second" }, d: {} }, kept: "kept" });
 });
 
+Deno.test("a file or link replaces a file or link, and what a link led to stays", () => {
+  const { init } = builder.build();
+  writeTree(init, "/app", { kept: "kept", a: ["symlink", "kept"], b: ["symlink", "kept"], c: "" });
+  const later = { a: "text", b: ["symlink", "a"], c: ["symlink", "a"] };
+  writeTree(init, "/app", later);
+  assertEquals(readTree(init, "/app"), { kept: "kept", ...later });
+});
+
 Deno.test("writing is the process's doing, and reading is nobody's", () => {
   const machine = builder.build();
   const { fs } = machine.init;

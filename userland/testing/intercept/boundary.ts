@@ -6,6 +6,7 @@
  * itself spells: a simulated link leads to the machine's own file, wherever it points.
  */
 import { Buffer } from "node:buffer";
+import { normalize } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Directory } from "../../../fs/inode.ts";
 import { decode, encode } from "../../../kernel/base/text.ts";
@@ -45,8 +46,13 @@ export function pathText(value: unknown): string | undefined {
     return decode(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
   }
   if (typeof value !== "object" || value === null || !("href" in value)) return undefined;
+  // Node takes any object with a URL's fields, and reads the path from those.
+  return filePath(value as URL) ?? filePath(String(value.href));
+}
+
+function filePath(url: URL | string): string | undefined {
   try {
-    return fileURLToPath(String(value.href));
+    return fileURLToPath(url);
   } catch {
     return undefined;
   }
@@ -164,7 +170,8 @@ export class Boundary<Owner extends Territory> {
       const zone = this.#zones.find(({ door }) => startsWith(walk.names, door));
       if (zone === undefined) {
         if (walk.step()) continue;
-        return { owner: undefined, path: join(walk.names), respelt: wasInside };
+        const respelt = wasInside || this.#seemsInside(path, follow);
+        return { owner: undefined, path: join(walk.names), respelt };
       }
       const exit = findExit(zone, walk.names);
       if (exit === undefined) {
@@ -175,6 +182,16 @@ export class Boundary<Owner extends Territory> {
       walk.leave(realNames(join(zone.door)), exit);
       wasInside = true;
     }
+  }
+
+  /**
+   * Whether a path would be in a zone if each `..` only undid the name before it, link or not. Deno
+   * reads a path so when its permissions name directories.
+   */
+  #seemsInside(path: string, follow: boolean): boolean {
+    if (!path.split("/").includes("..")) return false;
+    const absolute = path.startsWith("/") ? path : `${this.cwd()}/${path}`;
+    return this.place(normalize(absolute), follow).owner !== undefined;
   }
 
   /** The zones that lie strictly beneath a place on the host. */

@@ -19,15 +19,24 @@ export const hostDeno: typeof Deno | undefined = globalThis.Deno;
 
 let bypassing = false;
 
-/** Runs `act` with no call forwarded. */
-export function onHost<T>(act: () => T): T {
+function withBypassing<T>(wanted: boolean, act: () => T): T {
   const before = bypassing;
-  bypassing = true;
+  bypassing = wanted;
   try {
     return act();
   } finally {
     bypassing = before;
   }
+}
+
+/** Runs `act` with no call forwarded. */
+export function onHost<T>(act: () => T): T {
+  return withBypassing(true, act);
+}
+
+/** Runs the program's own code from within `onHost`, with its calls forwarded again. */
+export function inProgram<T>(act: () => T): T {
+  return withBypassing(false, act);
 }
 
 const cwd = hostDeno?.cwd ?? process.cwd;

@@ -7,7 +7,7 @@ import { pathText } from "./boundary.ts";
 import { ask, type Errand } from "./errand.ts";
 import type { AnyFunction, Forwarded } from "./forward.ts";
 import { boundary, type Guest } from "./guest.ts";
-import { hostDeno, hostFs, onHost } from "./host.ts";
+import { hostDeno, hostFs, inProgram, onHost } from "./host.ts";
 import { isSync } from "./routing.ts";
 
 interface ListOptions {
@@ -74,20 +74,33 @@ function sidesOf(pattern: string, cwd: string): (Guest | undefined)[] {
   return [place.owner, ...boundary.beneath(place).map(({ owner }) => owner)];
 }
 
+interface GlobOptions {
+  readonly cwd?: unknown;
+  readonly exclude?: unknown;
+}
+
+function globOnHost(patterns: unknown, options: GlobOptions): unknown {
+  const given = options.exclude;
+  const exclude = typeof given === "function"
+    ? (entry: unknown) => inProgram(() => given(entry))
+    : given;
+  return onHost(() => Reflect.get(hostFs, "globSync")(patterns, { ...options, exclude }));
+}
+
 /** Has each side match the patterns, and keeps from each the matches that are its own. */
 export function glob(call: Forwarded): unknown {
   const [patterns, given] = call.args;
-  const options = typeof given === "object" ? given as { cwd?: unknown } | null : null;
+  const options = typeof given === "object" ? given as GlobOptions | null : null;
   const cwd = resolve(boundary.cwd(), pathText(options?.cwd) ?? ".");
   const sides = new Set([patterns].flat().flatMap((pattern) => sidesOf(String(pattern), cwd)));
   const [first] = sides;
   if (sides.size === 1 && first !== undefined) return first.take(call, call.args);
 
-  const args = [patterns, { ...options, cwd }];
+  const anchored = { ...options, cwd };
   const matchOn = (side: Guest | undefined): unknown[] => {
     const matches = side
-      ? side.take({ ...call, surface: "fs", name: "globSync" }, args)
-      : onHost(() => Reflect.get(hostFs, "globSync")(...args));
+      ? side.take({ ...call, surface: "fs", name: "globSync" }, [patterns, anchored])
+      : globOnHost(patterns, anchored);
     return (matches as (string | Dirent)[]).filter((match) => {
       const path = typeof match === "string" ? match : join(match.parentPath, match.name);
       return boundary.place(resolve(cwd, path), false).owner === side;

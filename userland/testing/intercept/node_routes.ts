@@ -6,7 +6,7 @@ import { hostPath, pathText } from "./boundary.ts";
 import { blamingCopy, copyFile, copyTree } from "./copy.ts";
 import { answer, failing } from "./errand.ts";
 import type { Forwarded, Router } from "./forward.ts";
-import { boundary, ownerOfDescriptor } from "./guest.ts";
+import { boundary, type Guest, ownerOfDescriptor } from "./guest.ts";
 import { glob, listTree, openTree } from "./listing.ts";
 import {
   type BoundaryCode,
@@ -50,8 +50,18 @@ function pathsOf({ args }: Forwarded, count: number): string[] {
   return args.slice(0, count).map((path) => pathText(path)!);
 }
 
+/**
+ * Whose file an object that is no path would name as text. Node refuses such an object, and so does
+ * the stand-in, but some of Deno's functions write to that file.
+ */
+function ownerOfText(value: unknown): Guest | undefined {
+  if (typeof value !== "object" || value === null || !("toString" in value)) return undefined;
+  if ("fd" in value || pathText(value) !== undefined) return undefined;
+  return boundary.place(String(value), true).owner;
+}
+
 function byFirstArgument(call: Forwarded): unknown {
-  const owner = ownerOfDescriptor(call.args[0]);
+  const owner = ownerOfDescriptor(call.args[0]) ?? ownerOfText(call.args[0]);
   if (owner) return owner.take(call, call.args);
   return send(call, [placeOf(call.args[0], !UNFOLLOWING.has(stemOf(call)))]);
 }
