@@ -16,6 +16,10 @@ export class BlockSet extends RangeMap<Range> {
 
   /** Adds the blocks `first..end`, and returns how many of them are new. */
   add(first: number, end: number): number {
+    if (this.count === 0 && first < end) {
+      this.insert({ first, end });
+      return this.count = end - first;
+    }
     const added = end - first - this.countWithin(first, end);
     if (added === 0) return 0;
     const joined = { first, end };

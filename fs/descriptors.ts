@@ -24,7 +24,8 @@ export class Descriptors {
   /** The processes that share it. */
   users = 1;
   readonly files: (OpenFile | undefined)[] = [];
-  #closeOnExec: Set<number> | undefined;
+  /** By descriptor. */
+  #closeOnExec: boolean[] = [];
   /** No descriptor below this is free. */
   #lowest = 0;
 
@@ -37,7 +38,7 @@ export class Descriptors {
       file?.retain();
       copy.files.push(file);
     }
-    copy.#closeOnExec = this.#closeOnExec && new Set(this.#closeOnExec);
+    copy.#closeOnExec = this.#closeOnExec.slice();
     return copy;
   }
 
@@ -66,25 +67,24 @@ export class Descriptors {
     if (fd instanceof Failure) file.release();
     else {
       this.files[fd] = file;
-      if (closeOnExec) this.setCloseOnExec(fd, true);
+      this.#closeOnExec[fd] = closeOnExec;
     }
     return fd;
   }
 
   closesOnExec(fd: number): boolean {
-    return this.#closeOnExec?.has(fd) ?? false;
+    return this.#closeOnExec[fd] ?? false;
   }
 
   setCloseOnExec(fd: number, closes: boolean): void {
-    if (closes) (this.#closeOnExec ??= new Set()).add(fd);
-    else this.#closeOnExec?.delete(fd);
+    this.#closeOnExec[fd] = closes;
   }
 
   close(fd: number): Failure | void {
     const file = this.get(fd);
     if (file instanceof Failure) return file;
     this.files[fd] = undefined;
-    this.#closeOnExec?.delete(fd);
+    this.#closeOnExec[fd] = false;
     this.#lowest = Math.min(this.#lowest, fd);
     // POSIX has a process lose its record locks when it closes any descriptor of the file.
     if ((file.flags & O_PATH) === 0) file.inode.locks?.release(this);
@@ -92,7 +92,9 @@ export class Descriptors {
   }
 
   closeForExec(): void {
-    for (const fd of this.#closeOnExec ?? []) this.close(fd);
+    this.#closeOnExec.forEach((closes, fd) => {
+      if (closes) this.close(fd);
+    });
   }
 
   leave(): void {

@@ -20,7 +20,7 @@ function search(length: number, isPast: (index: number) => boolean): number {
 }
 
 export class RangeMap<T extends Range> {
-  readonly #runs: T[][] = [];
+  #runs: T[][] = [];
   #recent: T | undefined;
 
   /** The range that contains `point`. */
@@ -55,7 +55,7 @@ export class RangeMap<T extends Range> {
 
   /** Adds a range, which must overlap no other. */
   insert(range: T): void {
-    if (this.#runs.length === 0) return void this.#runs.push([range]);
+    if (this.#runs.length === 0) return void (this.#runs = [[range]]);
     const index = Math.min(this.#runIndex(range.first), this.#runs.length - 1);
     const run = this.#runs[index];
     run.splice(search(run.length, (i) => run[i].end > range.first), 0, range);

@@ -7,9 +7,22 @@ import type { Frames } from "./frames.ts";
 
 const EMPTY = new Uint8Array(0);
 
+/** A buffer's length is a power of two, and this is the least exponent. */
+const ORDER_MIN = 6;
+/** The host is slow to make and free buffers, so this much of those that are freed is kept. */
+const SPARE_BYTES_MAX = 16 * 2 ** 20;
+
+/** The exponent of the shortest buffer that holds `length` bytes. */
+function orderOf(length: number): number {
+  return Math.max(ORDER_MIN, 32 - Math.clz32(length - 1));
+}
+
 export class Contents {
   readonly #buffers: Uint8Array[] = [];
   readonly #vacant: number[] = [];
+  /** Buffers that no frame has, by order. They still hold their old bytes. */
+  readonly #spares: (Uint8Array[] | undefined)[] = [];
+  #spareBytes = 0;
 
   constructor(readonly frames: Frames) {}
 
@@ -82,6 +95,7 @@ export class Contents {
   discard(frame: number): void {
     const { frames } = this, index = frames.words[frames.dataOf(frame)];
     if (!frames.isBuffered(frame)) return;
+    this.#keepSpare(this.#buffers[index]);
     this.#buffers[index] = EMPTY;
     this.#vacant.push(index);
   }
@@ -92,7 +106,7 @@ export class Contents {
     const buffered = frames.isBuffered(frame);
     if (!buffered) length = Math.max(length, (words[data] >>> 8) + 1, (words[data + 1] >>> 8) + 1);
     else if (this.#buffers[words[data]].length >= length) return this.#buffers[words[data]];
-    const larger = new Uint8Array(Math.max(64, 2 ** (32 - Math.clz32(length - 1))));
+    const larger = this.#takeSpare(orderOf(length));
     this.read(frame, 0, larger);
     if (!buffered) {
       frames.markBuffered(frame);
@@ -100,5 +114,18 @@ export class Contents {
       words[data + 1] = 0;
     }
     return this.#buffers[words[data]] = larger;
+  }
+
+  #takeSpare(order: number): Uint8Array {
+    const spare = this.#spares[order]?.pop();
+    if (spare === undefined) return new Uint8Array(2 ** order);
+    this.#spareBytes -= spare.length;
+    return spare;
+  }
+
+  #keepSpare(buffer: Uint8Array): void {
+    if (this.#spareBytes + buffer.length > SPARE_BYTES_MAX) return;
+    this.#spareBytes += buffer.length;
+    (this.#spares[orderOf(buffer.length)] ??= []).push(buffer);
   }
 }

@@ -164,19 +164,29 @@ export class Entries extends Rows {
   }
 }
 
+// What a table has until it needs a leaf other than its lowest. Nothing is ever added to them.
+const NO_LEAVES = new Map<number, number>();
+const NONE_RECENT = new Float64Array(8).fill(-1);
+
 export class PageTable {
-  readonly #leaves = new Map<number, number>();
+  /** The leaf that starts at page 0, which is all that most files need. */
+  #lowest = NO_ENTRY;
+  /** The other leaves. A leaf's key is its first page over `LEAF_PAGES`. */
+  #leaves = NO_LEAVES;
   /** A direct-mapped cache of `#leaves`, which grows with it: pairs of a first page and its leaf. */
-  #recent = new Float64Array(8).fill(-1);
+  #recent = NONE_RECENT;
   #recentMask = 3;
 
   constructor(readonly entries: Entries) {}
 
   /** The entry for `page`, which may be vacant, or NO_ENTRY. */
   find(page: number): number {
-    const index = page & (LEAF_PAGES - 1), at = this.#recentIndex(page), recent = this.#recent;
-    if (recent[at] !== page - index && !this.#recall(page - index)) return NO_ENTRY;
-    return (recent[at + 1] | 0) + index * ENTRY_WORDS;
+    const index = page & (LEAF_PAGES - 1);
+    const at = this.#recentIndex(page);
+    const recent = this.#recent;
+    if (recent[at] === page - index) return (recent[at + 1] | 0) + index * ENTRY_WORDS;
+    const leaf = this.#recall(page - index);
+    return leaf === NO_ENTRY ? NO_ENTRY : leaf + index * ENTRY_WORDS;
   }
 
   /** The entry for `page`, made if need be. */
@@ -193,7 +203,7 @@ export class PageTable {
   }
 
   get leafCount(): number {
-    return this.#leaves.size;
+    return this.#leaves.size + (this.#lowest === NO_ENTRY ? 0 : 1);
   }
 
   /** The present pages in a range, ascending. The cost follows the pages, however wide the range. */
@@ -201,7 +211,8 @@ export class PageTable {
     const { words } = this.entries;
     const pages: number[] = [];
     for (const key of this.#keys(first, end)) {
-      const leaf = this.#leaves.get(key)!, base = key * LEAF_PAGES;
+      const leaf = this.#leafAt(key);
+      const base = key * LEAF_PAGES;
       for (let i = Math.max(first - base, 0); i < LEAF_PAGES && base + i < end; i++) {
         if (words[leaf + i * ENTRY_WORDS + FLAGS] !== 0) pages.push(base + i);
       }
@@ -213,42 +224,65 @@ export class PageTable {
   prune(first = 0, end = Infinity): void {
     const { words } = this.entries;
     for (const key of this.#keys(first, end)) {
-      const leaf = this.#leaves.get(key)!;
+      const leaf = this.#leafAt(key);
       let flags = 0;
       for (let i = 0; i < LEAF_WORDS; i += ENTRY_WORDS) flags |= words[leaf + i + FLAGS];
       if (flags !== 0) continue;
-      this.#leaves.delete(key);
       this.entries.giveLeaf(leaf);
-      this.#recent[this.#recentIndex(key * LEAF_PAGES)] = -1;
+      this.#forget(key);
     }
+  }
+
+  #leafAt(key: number): number {
+    return key === 0 ? this.#lowest : this.#leaves.get(key) ?? NO_ENTRY;
+  }
+
+  #forget(key: number): void {
+    if (key === 0) return void (this.#lowest = NO_ENTRY);
+    this.#leaves.delete(key);
+    this.#recent[this.#recentIndex(key * LEAF_PAGES)] = -1;
   }
 
   #recentIndex(page: number): number {
     return (page >>> LEAF_SHIFT & this.#recentMask) << 1;
   }
 
-  #recall(firstPage: number): boolean {
-    const leaf = this.#leaves.get(Math.floor(firstPage / LEAF_PAGES)),
-      at = this.#recentIndex(firstPage);
-    if (leaf === undefined) return false;
+  /** Finds a leaf that is not in the cache, or NO_ENTRY. */
+  #recall(firstPage: number): number {
+    if (firstPage === 0) return this.#lowest;
+    const leaf = this.#leaves.get(Math.floor(firstPage / LEAF_PAGES));
+    if (leaf === undefined) return NO_ENTRY;
+    const at = this.#recentIndex(firstPage);
     this.#recent[at] = firstPage;
     this.#recent[at + 1] = leaf;
-    return true;
+    return leaf;
   }
 
   #addLeaf(page: number): number {
     const key = Math.floor(page / LEAF_PAGES);
-    this.#leaves.set(key, this.entries.takeLeaf(this, key * LEAF_PAGES));
+    const leaf = this.entries.takeLeaf(this, key * LEAF_PAGES);
+    if (key === 0) this.#lowest = leaf;
+    else this.#remember(key, leaf);
+    return this.find(page);
+  }
+
+  #remember(key: number, leaf: number): void {
+    if (this.#leaves === NO_LEAVES) {
+      this.#leaves = new Map();
+      this.#recent = NONE_RECENT.slice();
+    }
+    this.#leaves.set(key, leaf);
     if (this.#leaves.size > this.#recentMask) {
       this.#recentMask = 2 * this.#recentMask + 1;
       this.#recent = new Float64Array(2 * this.#recent.length).fill(-1);
     }
-    return this.find(page);
   }
 
   #keys(first: number, end: number): number[] {
-    const low = Math.floor(first / LEAF_PAGES), high = Math.ceil(end / LEAF_PAGES);
-    const keys: number[] = [];
+    const low = Math.floor(first / LEAF_PAGES);
+    const high = Math.ceil(end / LEAF_PAGES);
+    const keys = low <= 0 && high > 0 && this.#lowest !== NO_ENTRY ? [0] : [];
+    if (this.#leaves.size === 0) return keys;
     if (high - low <= this.#leaves.size) {
       for (let key = low; key < high; key++) if (this.#leaves.has(key)) keys.push(key);
       return keys;
