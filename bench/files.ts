@@ -71,11 +71,11 @@ function memfs(): Subject {
 }
 
 const TARGETS = {
-  "create": 10,
-  "stat": 10,
+  "create": 20,
+  "stat": 20,
   "failing stat, C face": 10,
-  "rename": 10,
-  "unlink": 10,
+  "rename": 20,
+  "unlink": 20,
   "open, 4 KiB write, read, close": 5,
   "the same, each time on a new file": 5,
 };

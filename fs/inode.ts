@@ -24,6 +24,16 @@ export interface Place {
   readonly name: string;
 }
 
+// These two are not private methods, since a class that has any takes a word more in each object.
+function nowOn({ kernel }: Mount): number {
+  return Math.floor(kernel.nowNs);
+}
+
+function chargeData({ mount, uid }: Inode, blocks: number): void {
+  mount.charge(uid, 0, blocks);
+  mount.dataBlocks += blocks;
+}
+
 export class Inode {
   // The constructor sets these. An initialiser for them would slow every creation.
   declare readonly mount: Mount;
@@ -53,11 +63,11 @@ export class Inode {
     this.gid = gid;
     this.nlink = 1;
     this.refs = 0;
-    this.atime =
-      this.mtime =
-      this.ctime =
-      this.birthtime =
-        this.#now();
+    const now = nowOn(mount);
+    this.atime = now;
+    this.mtime = now;
+    this.ctime = now;
+    this.birthtime = now;
     mount.charge(uid, 1, 0);
   }
 
@@ -93,16 +103,16 @@ export class Inode {
     const { options, kernel } = this.mount;
     if (options.readOnly) return;
     if (kernel.dialect.timeRules === "posix" || isAccessStale(kernel, this)) {
-      this.atime = this.#now();
+      this.atime = nowOn(this.mount);
     }
   }
 
   markModified(): void {
-    this.mtime = this.ctime = this.#now();
+    this.mtime = this.ctime = nowOn(this.mount);
   }
 
   markChanged(): void {
-    this.ctime = this.#now();
+    this.ctime = nowOn(this.mount);
   }
 
   retain(): void {
@@ -142,10 +152,6 @@ export class Inode {
   evict(): void {
     this.mount.charge(this.uid, -1, -this.ownersBlocks);
     this.mount.dataBlocks -= this.dataBlocks;
-  }
-
-  #now(): number {
-    return Math.floor(this.mount.kernel.nowNs);
   }
 }
 
@@ -326,7 +332,7 @@ export class RegularFile extends Inode implements Backing {
     const first = this.mount.blockOf(start);
     const last = this.mount.blockAfter(end);
     const added = (this.written ??= new BlockSet()).add(first, last);
-    if (added > 0) this.#charge(added - (this.reserved?.drop(first, last) ?? 0));
+    if (added > 0) chargeData(this, added - (this.reserved?.drop(first, last) ?? 0));
   }
 
   /** Reserves the blocks `first..end` that it lacks. The room for them must have been checked. */
@@ -336,13 +342,13 @@ export class RegularFile extends Inode implements Backing {
     for (const run of this.written?.within(first, end) ?? []) {
       added -= reserved.drop(run.first, run.end);
     }
-    this.#charge(added);
+    chargeData(this, added);
   }
 
   /** Gives back the blocks `first..end`. */
   vacate(first: number, end: number): void {
     const freed = (this.written?.drop(first, end) ?? 0) + (this.reserved?.drop(first, end) ?? 0);
-    this.#charge(-freed);
+    chargeData(this, -freed);
   }
 
   refusesFault(start: number, end: number, write: boolean): Failure | undefined {
@@ -363,11 +369,6 @@ export class RegularFile extends Inode implements Backing {
     this.mount.disk?.evicting(this);
     super.evict();
     this.#data?.dropPages(0);
-  }
-
-  #charge(blocks: number): void {
-    this.mount.charge(this.uid, 0, blocks);
-    this.mount.dataBlocks += blocks;
   }
 }
 

@@ -27,7 +27,9 @@ export function withParent<T>(
   use: (walk: Walk) => MayWait<T>,
 ): MayWait<T> {
   const walk = new Walk(caller, path);
-  return walk.startAt(dirFd) ?? toParent(walk, holdingParent, use);
+  const failure = walk.startAt(dirFd) ?? walk.descend();
+  if (failure) return failure;
+  return walk.arrived ? holdingParent(walk, use) : toParentLater(walk, holdingParent, use);
 }
 
 function holdingParent<T>(walk: Walk, use: (walk: Walk) => MayWait<T>): MayWait<T> {
@@ -82,7 +84,10 @@ export function walkToEnd<T>(
   follow: boolean,
   use: UseInode<T>,
 ): MayWait<T> {
-  return walk.startAt(dirFd) ?? toParent(walk, follow ? toTarget : toEntry, use);
+  const failure = walk.startAt(dirFd) ?? walk.descend();
+  if (failure) return failure;
+  if (walk.arrived) return toEnd(walk, use, follow, walk.slash);
+  return toParentLater(walk, follow ? toTarget : toEntry, use);
 }
 
 /**
@@ -96,7 +101,7 @@ export function toParent<T, Detail>(
 ): MayWait<T> {
   const failure = walk.descend();
   if (failure) return failure;
-  return walk.rest === "" ? next(walk, detail) : toParentLater(walk, next, detail);
+  return walk.arrived ? next(walk, detail) : toParentLater(walk, next, detail);
 }
 
 function toParentLater<T, Detail>(

@@ -122,6 +122,11 @@ export class Walk implements Name {
     this.rest = path;
   }
 
+  /** It is at the last component. */
+  get arrived(): boolean {
+    return this.rest.length === 0;
+  }
+
   /** Checks the path. If that is relative, the walk will start in the directory `dirFd`. */
   startAt(dirFd: number): Failure | undefined {
     const refusal = checkPath(this.caller, this.rest);

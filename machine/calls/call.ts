@@ -36,6 +36,12 @@ export type Table<Face> = {
 type ValueOf<Returned> = Returned extends Op<infer Value> ? Exclude<Value, Failure>
   : Exclude<Returned, Failure>;
 
+/** The same parameter with every field, so that checking arguments sees a single shape. */
+function uniform(param: Param<unknown>): Param<unknown> {
+  const { name, accept, fromC, fromLog, toLog, show, subject, isPath } = param;
+  return { name, accept, fromC, fromLog, toLog, show, subject, isPath };
+}
+
 /** Declares a call. The compiler checks that its parameters are those of the handler. */
 export function call<Args extends unknown[], Returned>(
   name: string,
@@ -48,7 +54,7 @@ export function call<Args extends unknown[], Returned>(
   const pathsAt = params.flatMap((param, i) => param.isPath ? [i] : []);
   return {
     name,
-    params,
+    params: params.map(uniform),
     pathsAt,
     run: run as Call<ValueOf<Returned>>["run"],
     family,

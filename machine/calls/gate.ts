@@ -2,6 +2,7 @@
  * The way into the kernel. Whichever face a call came through, it passes here: `perform` runs it
  * to its end for a plain script, and `operation` makes it a thing that can be interleaved.
  */
+import type { CallFamily } from "../../kernel/base/dialect.ts";
 import { cause, Failure } from "../../kernel/base/failure.ts";
 import { copyInString } from "../../kernel/memory/access.ts";
 import { noSuchProcess } from "../../kernel/process.ts";
@@ -22,9 +23,8 @@ const noMlds = cause(
 
 function checkFamily(
   { kernel: { dialect, topology } }: Proc,
-  { family }: Call,
+  family: CallFamily,
 ): Failure | undefined {
-  if (family === undefined) return undefined;
   const known = dialect.families.includes(family);
   if (family !== "mlds") return known ? undefined : noSuchCall(dialect.name);
   return known && topology.mlds
@@ -36,7 +36,7 @@ function checkFamily(
 function enter(caller: Proc, call: Call, args: unknown[]): unknown {
   if (!caller.alive) return noSuchProcess(caller.pid);
   if (call.kind === undefined) caller.charge(caller.kernel.costs.callNs);
-  const lacking = checkFamily(caller, call);
+  const lacking = call.family && checkFamily(caller, call.family);
   if (lacking) return lacking;
   const { pathsAt } = call;
   for (let i = 0; i < pathsAt.length; i++) {

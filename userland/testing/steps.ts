@@ -43,6 +43,11 @@ export class Refusal {
   }
 }
 
+/** A call, to be yielded. On the busiest paths that saves the generator which `attempt` makes. */
+export function request(call: Call, ...args: unknown[]): Request {
+  return { call, args };
+}
+
 /** Makes one call. `args` are as on the typed face. */
 export function* attempt<Value>(call: Call<Value>, ...args: unknown[]): Steps<Value | Refusal> {
   return (yield { call, args }) as Value | Refusal;

@@ -90,7 +90,7 @@ export function deliverInto<T>(call: Call, into: unknown, fill: Fill<T>): Delive
 /** A call whose result goes into the object at position `at`. */
 export function filling<T>(call: Call<T>, at: number, fill: Fill<T> = Object.assign): Method {
   return function (...args): unknown {
-    const [into] = at < args.length ? args.splice(at, 1) : [];
+    const into = at < args.length ? args.splice(at, 1)[0] : undefined;
     return send(this, call, args, deliverInto(call, into, fill));
   };
 }

@@ -3,7 +3,7 @@ import { AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../../fs/flags.ts";
 import type { Status } from "../../../fs/inspect.ts";
 import type { Call } from "../../../machine/calls/call.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
-import { attempt, mapped, Refusal, type Steps } from "../steps.ts";
+import { attempt, mapped, Refusal, request, type Steps } from "../steps.ts";
 import { demand, onDescriptor, onPath } from "./calls.ts";
 import {
   checkInteger,
@@ -30,7 +30,7 @@ function* describe(
   bigint: boolean,
   mayBeMissing: boolean,
 ): Steps<AnyStats | undefined> {
-  const status = yield* attempt(call, context.locate(path));
+  const status = (yield request(call, context.locate(path))) as Status | Refusal;
   if (!(status instanceof Refusal)) return statsOf(status, bigint);
   if (mayBeMissing && status.code === "ENOENT") return undefined;
   throw callError(status, call.name, path);

@@ -4,10 +4,21 @@ import type { Status } from "../../../fs/inspect.ts";
 import type { Call } from "../../../machine/calls/call.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
 import type { Binding } from "../binding.ts";
-import { attempt, Refusal, type Steps } from "../steps.ts";
+import { attempt, Refusal, request, type Steps } from "../steps.ts";
 import { callError } from "./errors.ts";
 
-/** Makes a call that must succeed. The last three arguments are what its error says. */
+/** The answer to a call that must succeed. The last three arguments are what its error says. */
+export function granted<Value>(
+  answer: unknown,
+  syscall: string,
+  path?: string,
+  dest?: string,
+): Value {
+  if (answer instanceof Refusal) throw callError(answer, syscall, path, dest);
+  return answer as Value;
+}
+
+/** Makes a call that must succeed. */
 export function* demand<Value>(
   call: Call<Value>,
   args: unknown[],
@@ -15,9 +26,7 @@ export function* demand<Value>(
   path?: string,
   dest?: string,
 ): Steps<Value> {
-  const result = yield { call, args };
-  if (result instanceof Refusal) throw callError(result, syscall, path, dest);
-  return result as Value;
+  return granted(yield { call, args }, syscall, path, dest);
 }
 
 /** A call whose first argument is a path, and which Node knows by the same name. */
@@ -54,7 +63,7 @@ export function* withOpened<T>(opening: Steps<number>, use: (fd: number) => Step
     yield* attempt(FS_CALLS.close, fd);
     throw error;
   }
-  yield* close(fd);
+  granted(yield request(FS_CALLS.close, fd), "close");
   return result;
 }
 
@@ -69,10 +78,10 @@ export function* write(fd: number, bytes: Uint8Array, position = -1): Steps<numb
   let total = 0;
   do {
     const rest = total === 0 ? bytes : bytes.subarray(total);
-    const request = position < 0
-      ? { call: FS_CALLS.write, args: [fd, rest] }
-      : { call: FS_CALLS.pwrite, args: [fd, rest, position + total] };
-    const written = (yield request) as number | Refusal;
+    const writing = position < 0
+      ? request(FS_CALLS.write, fd, rest)
+      : request(FS_CALLS.pwrite, fd, rest, position + total);
+    const written = (yield writing) as number | Refusal;
     if (written instanceof Refusal && total === 0) throw callError(written, "write");
     if (written instanceof Refusal || written === 0) break;
     total += written;

@@ -2,8 +2,10 @@
  * `rm` and `rmdir`. A directory is first tried with rmdir, and listed only if that fails. The sync
  * form then takes its entries in turn; the others start on all of them at once.
  */
+import type { Status } from "../../../fs/status.ts";
+import type { Call } from "../../../machine/calls/call.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
-import { attempt, awaiting, Refusal, type Steps } from "../steps.ts";
+import { attempt, awaiting, Refusal, request, type Steps } from "../steps.ts";
 import { onPath, statusIfAny } from "./calls.ts";
 import {
   checkBoolean,
@@ -102,22 +104,22 @@ function* removePatiently(removal: Removal, path: string): Steps<void> {
 }
 
 /** The sync form repeats just the call that failed. Nothing else can run, so it does not wait. */
-function* insist(removal: Removal, name: "unlink" | "rmdir", path: string): Steps<Refusal | void> {
+function* insist(removal: Removal, call: Call<void>, path: string): Steps<Refusal | void> {
   const { context, maxRetries } = removal;
   for (let retries = context.form === "sync" ? maxRetries : 0;; retries--) {
-    const refusal = yield* attempt(FS_CALLS[name], context.locate(path));
+    const refusal = yield request(call, context.locate(path));
     if (!(refusal instanceof Refusal) || refusal.code === "ENOENT") return;
     if (retries === 0) return refusal;
   }
 }
 
 function* removeOnce(removal: Removal, path: string): Steps<void> {
-  const status = yield* attempt(FS_CALLS.lstat, removal.context.locate(path));
+  const status = (yield request(FS_CALLS.lstat, removal.context.locate(path))) as Status | Refusal;
   if (status instanceof Refusal) {
     if (status.code === "ENOENT") return;
   } else if (status.type === "dir") return yield* removeDirectory(removal, path);
 
-  const refusal = yield* insist(removal, "unlink", path);
+  const refusal = yield* insist(removal, FS_CALLS.unlink, path);
   if (!refusal) return;
   const error = callError(refusal, "unlink", path);
   if (refusal.code !== "EISDIR" && refusal.code !== "EPERM") throw error;
@@ -140,7 +142,7 @@ function* removeDirectory(removal: Removal, path: string, unlinkError?: Error): 
   try {
     const entries = yield* scan(context, path);
     yield* together(context, entries.map(({ name }) => remove(removal, `${path}/${name}`)));
-    const last = yield* insist(removal, "rmdir", path);
+    const last = yield* insist(removal, FS_CALLS.rmdir, path);
     if (last) throw callError(last, "rmdir", path);
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw error;

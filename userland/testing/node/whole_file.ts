@@ -1,7 +1,8 @@
 /** `readFile`, `writeFile` and `appendFile`. Each form has its own size of piece. */
 import { Buffer } from "node:buffer";
+import type { Status } from "../../../fs/status.ts";
 import { FS_CALLS } from "../../../machine/calls/fs.ts";
-import { awaiting, type Steps } from "../steps.ts";
+import { awaiting, request, type Steps } from "../steps.ts";
 import * as calls from "./calls.ts";
 import {
   bytesOf,
@@ -100,7 +101,7 @@ function* readAll(
   let size = 0;
   // For UTF-8, the sync form does not ask for the size.
   if (form !== "sync" || (encoding !== "utf8" && encoding !== "utf-8")) {
-    const status = yield* calls.onDescriptor(FS_CALLS.fstat, fd);
+    const status = calls.granted<Status>(yield request(FS_CALLS.fstat, fd), "fstat");
     if (status.type === "reg") size = status.size;
   }
   if (size > INT32_MAX) {
@@ -119,10 +120,8 @@ function* readSized(form: Form, fd: number, size: number, signal?: AbortSignal):
   let filled = 0;
   while (filled < size) {
     stopIfAborted(signal);
-    const { length } = yield* calls.read(
-      fd,
-      bytesOf(whole, filled, Math.min(piece, size - filled)),
-    );
+    const into = bytesOf(whole, filled, Math.min(piece, size - filled));
+    const { length } = calls.granted<Uint8Array>(yield request(FS_CALLS.read, fd, into), "read");
     if (length === 0) return whole.subarray(0, filled);
     filled += length;
   }
