@@ -102,7 +102,8 @@ export class Locks {
   }
 
   *#afterWaiting<T>(rank: Rank, id: number, stroke: () => T): Op<T> {
-    while (this.isHeld(rank, id)) yield this.waitFor(rank, id);
+    // A waiter is resumed only at a moment when its wait is over.
+    yield this.waitFor(rank, id);
     return stroke();
   }
 

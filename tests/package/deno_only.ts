@@ -18,14 +18,17 @@ Deno.test("deno task demo works in a fresh clone, with only Deno on the PATH", (
     const inherited = Object.entries(Deno.env.toObject())
       .filter(([name]) => !/^(npm_(?!config_registry)|KERNLET_|INIT_CWD)/.test(name));
     const env = { ...Object.fromEntries(inherited), PATH: bin, DENO_DIR: join(folder, "cache") };
-    const { success, stdout, stderr } = await new Deno.Command(join(bin, "deno"), {
-      args: ["task", "demo"],
-      cwd: clone,
-      env,
-      clearEnv: true,
-    }).output();
+    const deno = async (...args: string[]) => {
+      const options = { args, cwd: clone, env, clearEnv: true };
+      const { success, stdout, stderr } = await new Deno.Command(join(bin, "deno"), options)
+        .output();
+      assertEquals(success, true, text(stderr));
+      return text(stdout);
+    };
 
-    assertEquals(success, true, text(stderr));
-    assertEquals(text(stdout), Deno.readTextFileSync(join(clone, "tests/expected/demo.txt")));
+    const expected = Deno.readTextFileSync(join(clone, "tests/expected/demo.txt"));
+    assertEquals(await deno("task", "demo"), expected);
+    // Here Node's types are Deno's own, not those of package.json.
+    await deno("check", "examples/demo.ts");
     assertEquals(existsSync(join(clone, "node_modules")), false);
   }));

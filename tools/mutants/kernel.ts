@@ -107,9 +107,6 @@ export const KERNEL_MUTANTS: readonly Mutant[] = [
     ]],
   }),
   ...mutantsOf("kernel/sched/locks.ts", {
-    "a waiter does not recheck the lock": [[
-      "while (this.isHeld(rank, id)) yield",
-      "if (this.isHeld(rank, id)) yield",
-    ]],
+    "a waiter is woken while the lock is held": [["() => !this.isHeld(rank, id)", "() => true"]],
   }),
 ];

@@ -3,7 +3,7 @@
  * They change nothing until `intercept` is called. With them, it also catches code that took its
  * functions when it was loaded.
  *
- * Import this before anything else, or preload it with `node --import` or `deno --preload`.
+ * Import this before anything else, or have the runtime or the test runner preload it.
  *
  * @module
  */

@@ -5,7 +5,7 @@
  * modules when `node:fs/promises` is so much as required. So the forwarding can only get in first
  * if nothing in this folder's parent imports them: all take them from here.
  */
-import { createRequire } from "node:module";
+import module, { createRequire } from "node:module";
 import process from "node:process";
 
 export type NodeFs = typeof import("node:fs");
@@ -53,4 +53,14 @@ export function isBypassing(): boolean {
 /** Whether Deno allows something without asking the user. Node allows everything. */
 export function isGranted(permission: Deno.PermissionDescriptor): boolean {
   return hostDeno === undefined || hostDeno.permissions.querySync(permission).state === "granted";
+}
+
+export interface Hooks {
+  deregister(): void;
+}
+
+/** Hooks Deno's module loader. Node needs no hooks, and Node 20's types do not have them. */
+export function hookDenoLoader(hooks: { resolve: unknown; load: unknown }): Hooks | undefined {
+  const loader = module as unknown as { registerHooks?(hooks: object): Hooks };
+  return hostDeno && loader.registerHooks?.(hooks);
 }

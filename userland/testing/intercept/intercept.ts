@@ -1,6 +1,5 @@
 /** `intercept`: starting one, and putting everything back. */
 import { resolve } from "node:path";
-import process from "node:process";
 import {
   checkObject,
   checkOneOf,
@@ -20,6 +19,7 @@ import { isGranted } from "./host.ts";
 import { routeNode } from "./node_routes.ts";
 import { Overlay } from "./overlay.ts";
 import type { Interception, InterceptOptions } from "./types.ts";
+import process from "node:process";
 
 function route(call: Forwarded): unknown {
   const router = CONTEXT_ROUTES[call.name] ?? (call.surface === "Deno" ? routeDeno : routeNode);
@@ -53,7 +53,8 @@ function begin(given: Process, options: InterceptOptions): Interception {
   const { under, from, clock } = checkObject("options", options, ["under", "from", "clock"]);
   const directories = checkDirectories(under);
   if (from !== undefined) checkOneOf("from", from, ["host"]);
-  const keepsHostTime = checkOneOf("clock", clock ?? "machine", ["machine", "host"]) === "host";
+  const keepsHostTime =
+    checkOneOf("clock", clock ?? from ?? "machine", ["machine", "host"]) === "host";
 
   const overlay = from === undefined ? undefined : new Overlay(owner);
   for (const directory of directories) {

@@ -2,13 +2,13 @@
 import { Buffer } from "node:buffer";
 import type { Dir, Dirent } from "node:fs";
 import { join, resolve } from "node:path";
-import process from "node:process";
 import { pathText } from "./boundary.ts";
 import { ask, type Errand } from "./errand.ts";
 import type { AnyFunction, Forwarded } from "./forward.ts";
 import { boundary, type Guest } from "./guest.ts";
 import { hostDeno, hostFs, inProgram, onHost } from "./host.ts";
 import { isSync } from "./routing.ts";
+import process from "node:process";
 
 interface ListOptions {
   readonly withFileTypes?: boolean;
@@ -84,7 +84,8 @@ function globOnHost(patterns: unknown, options: GlobOptions): unknown {
   const exclude = typeof given === "function"
     ? (entry: unknown) => inProgram(() => given(entry))
     : given;
-  return onHost(() => Reflect.get(hostFs, "globSync")(patterns, { ...options, exclude }));
+  const { globSync } = hostFs as unknown as { globSync: AnyFunction };
+  return onHost(() => globSync(patterns, { ...options, exclude }));
 }
 
 /** Has each side match the patterns, and keeps from each the matches that are its own. */

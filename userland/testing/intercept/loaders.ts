@@ -1,11 +1,6 @@
 /** What each runtime's module loader needs during an intercept. */
-import module from "node:module";
 import process from "node:process";
-import { hostDeno, hostFs, onHost } from "./host.ts";
-
-interface Hooks {
-  deregister(): void;
-}
+import { hookDenoLoader, type Hooks, hostFs, onHost } from "./host.ts";
 
 interface Context {
   readonly conditions: string[];
@@ -58,7 +53,7 @@ export function fixNamedExports(): boolean {
  * module of the forwarders instead.
  */
 export function catchLateImports(): Hooks | undefined {
-  return hostDeno && Reflect.get(module, "registerHooks")?.({ resolve, load });
+  return hookDenoLoader({ resolve, load });
 }
 
 /** Node's loader finds a module on the host by itself, but then uses these of `node:fs`. */

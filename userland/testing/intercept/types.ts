@@ -7,6 +7,7 @@ export interface InterceptOptions {
   /**
    * With `"host"`, a call outside any task first brings the machine's time of day up to the host's,
    * so that files' times agree with `Date.now()`. Runs then no longer repeat to the nanosecond.
+   * That is the default with `from: "host"`, so that new files are not older than the host's.
    */
   readonly clock?: "machine" | "host";
 }

@@ -2,7 +2,7 @@
  * Deno fixes the named exports of these modules before anything can replace them. So a module that
  * is loaded from now on gets, in their place, one that exports what they hold today.
  */
-import module from "node:module";
+import { hookDenoLoader } from "../intercept/host.ts";
 import type { Patches } from "./patches.ts";
 
 type Next = (specifier: string, context: object) => object;
@@ -46,6 +46,6 @@ function load(url: string, importer: Importer, next: Next): object {
 }
 
 export function catchNamedImports(patches: Patches): void {
-  const hooks = globalThis.Deno && Reflect.get(module, "registerHooks")?.({ resolve, load });
+  const hooks = hookDenoLoader({ resolve, load });
   patches.onUndo(() => hooks?.deregister());
 }
