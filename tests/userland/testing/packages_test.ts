@@ -1,5 +1,6 @@
 // Published packages, unchanged, do real work on a machine and leave nothing on the host.
 import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { assertEquals } from "@std/assert";
 import { join } from "@std/path";
 import { DENO_RUN, inScratch, ROOT } from "../../support.ts";
@@ -7,6 +8,8 @@ import { bundle, HAS_NODE_20 } from "./node/support.ts";
 
 const PROGRAM = join(ROOT, "tests/userland/testing/node/programs/packages.mjs");
 const PACKAGES = ["fs-extra", "tar", "isomorphic-git", "graceful-fs", "node-sqlite3-wasm"];
+/** Node finds packages only where npm has installed them; Deno has its own cache. */
+const INSTALLED = PACKAGES.every((name) => existsSync(join(ROOT, "node_modules", name)));
 
 function check(command: string, ...args: string[]) {
   return inScratch((folder) => {
@@ -20,6 +23,6 @@ Deno.test("packages work under intercept on Deno", () =>
 
 Deno.test(
   "packages work under intercept on Node",
-  { ignore: !HAS_NODE_20 },
+  { ignore: !HAS_NODE_20 || !INSTALLED },
   () => inScratch(async (folder) => check("node", await bundle(PROGRAM, folder))),
 );
