@@ -163,6 +163,7 @@ export function entryBytes({ nameBytes }: Name): number {
 export const DOT_ENTRIES_BYTES = entryBytes(nameOf(".")) + entryBytes(nameOf(".."));
 
 export class Directory extends Inode {
+  override opens: OpenFile | undefined = undefined;
   /** Its entries, without those that are still deferred. */
   readonly known = new Names<Inode>();
   /** Adds the deferred entries; see deferred.ts. */
