@@ -249,11 +249,6 @@ export class Directory extends Inode {
     this.payers.forEach((payer, i) => this.payers[i] = payer === former ? uid : payer);
   }
 
-  override evict(): void {
-    this.mount.charge(this.uid, -1, 0);
-    for (const payer of this.payers) this.mount.charge(payer, 0, -1);
-  }
-
   #enter(name: Name, inode: Inode): void {
     this.known.set(name, inode);
     if (!(inode instanceof Directory)) return;

@@ -57,10 +57,6 @@ export const FS_MUTANTS: readonly Mutant[] = [
       "mount.charge(payers.pop()!, 0, -1)",
       "mount.charge((payers.pop(), payer), 0, -1)",
     ]],
-    "a removed directory's blocks are refunded to its owner": [[
-      "this.payers) this.mount.charge(payer,",
-      "this.payers) this.mount.charge(this.uid,",
-    ]],
     "chown leaves the blocks with the former owner": [
       [
         "this.mount.charge(this.uid, -1, -this.ownersBlocks);\n    this.mount.charge(uid, 1, this.ownersBlocks);",
