@@ -4,7 +4,16 @@ import { join, toFileUrl } from "@std/path";
 import { DENO_RUN, inScratch, ROOT } from "../support.ts";
 import { withPage } from "./support/chromium.ts";
 
-for (const name of ["demo", "12_race", "13_what_if", "14_initramfs"]) {
+// The tour is not among them: it runs `node:fs` code, which needs a host.
+const TUTORIALS = [
+  "02_mknod_and_umask",
+  "09_mlds_and_migration",
+  "12_race",
+  "13_what_if",
+  "14_initramfs",
+];
+
+for (const name of TUTORIALS) {
   Deno.test(`examples/${name}.ts runs in a browser`, () =>
     inScratch(async (folder) => {
       const args = [
@@ -23,7 +32,7 @@ for (const name of ["demo", "12_race", "13_what_if", "14_initramfs"]) {
         `<!doctype html><meta charset="utf-8"><script>
           var printed = "", finish, finished = new Promise((resolve) => finish = resolve);
           console.log = (...values) => printed += values.join(" ") + "\\n";
-          addEventListener("error", () => finish());
+          addEventListener("error", () => finish(), { capture: true });
         </script><script type="module">${
           new TextDecoder().decode(stdout)
         };window.finish()</script>`,
