@@ -155,9 +155,9 @@ export class Cpu {
     this.#tags = new Int32Array(this.#directEnd);
     this.#few = undefined;
     if (few === undefined) this.#tags.set(former);
-    else {few.forEach((start, i) =>
-        this.#tags.set(former.subarray(i * ways, (i + 1) * ways), start)
-      );}
+    for (const [i, start] of (few ?? []).entries()) {
+      this.#tags.set(former.subarray(i * ways, (i + 1) * ways), start);
+    }
     return set;
   }
 }
